@@ -1,0 +1,5 @@
+"""``python -m harmonize.cli``."""
+
+from .main import main
+
+main(prog_name="harmonize")

@@ -1,0 +1,64 @@
+"""The ``harmonize`` command."""
+
+from importlib import import_module
+from typing import Any
+
+import click
+
+from harmonize import HarmonizeError, __version__
+
+# Each command is the function of its name in the module of its name.
+COMMANDS = (
+    "demo",
+    "datasets",
+    "init",
+    "plan",
+    "build",
+    "append",
+    "info",
+    "verify",
+    "report",
+    "export",
+    "graph",
+    "reconstruct",
+    "evaluate",
+    "train",
+    "predict",
+    "staging",
+)
+
+
+class _Commands(click.Group):
+    """Loads commands on demand, and turns a user's mistake into a message."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        command: click.Command = getattr(import_module(f".{cmd_name}", __package__), cmd_name)
+        return command
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except HarmonizeError as error:
+            raise click.ClickException(str(error)) from error
+        except BrokenPipeError:
+            raise
+        except OSError as error:
+            raise click.ClickException(
+                f"{error}. Check the path, its permissions and the free space, then run again."
+            ) from error
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="harmonize")
+def main() -> None:
+    """Merge motor-imagery EEG data sets into one corpus.
+
+    \b
+    Example:
+      harmonize build --moabb BNCI2014_001 --moabb Zhou2016 -o corpus.zarr
+    """

@@ -1,0 +1,94 @@
+"""Options that several commands share, defined once."""
+
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from harmonize.choices import ALIGNMENTS, INTERPOLATIONS
+
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+
+
+def combine(*decorators: Decorator) -> Decorator:
+    """Several options as one decorator."""
+
+    def apply(command: Callable[..., Any]) -> Callable[..., Any]:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return apply
+
+
+def parse_montage(text: str | None) -> str | list[str] | None:
+    """A word, or electrodes separated by commas."""
+    if text is None or "," not in text:
+        return text
+    return [name.strip() for name in text.split(",") if name.strip()]
+
+
+def output_option(description: str, *, required: bool = True) -> Decorator:
+    """``-o``: what the command writes."""
+    return click.option("-o", "--output", metavar="PATH", required=required, help=description)
+
+
+store_argument = click.argument("store")
+json_option = click.option(
+    "--json", "as_json", is_flag=True, help="Print one JSON document and nothing else."
+)
+overwrite_option = click.option("--overwrite", is_flag=True, help="Replace what is there.")
+seed_option = click.option(
+    "--seed", type=click.IntRange(min=0), default=0, show_default=True, help="Seeds all chance."
+)
+plot_option = click.option("--plot", metavar="FILE", help="Draw the result (PNG, SVG or PDF).")
+cache_option = click.option(
+    "--cache", metavar="DIR", help="Keep what is fetched from a remote store in this folder."
+)
+workers_option = click.option(
+    "--workers", type=click.IntRange(min=1), help="Threads to use.  [default: all cores]"
+)
+staging_option = click.option(
+    "--staging",
+    metavar="PATH",
+    help="Folder or URL for staged trials.  [default: the user's cache folder]",
+)
+montage_option = click.option(
+    "--montage",
+    callback=lambda _context, _parameter, text: parse_montage(text),
+    help="union, intersection, a source's name, or electrodes such as C3,Cz,C4.",
+)
+band_option = click.option(
+    "--band", nargs=2, type=float, metavar="LOW HIGH", help="Band-pass, in Hz."
+)
+window_option = click.option(
+    "--window", nargs=2, type=float, metavar="START END", help="Seconds from the cue."
+)
+interpolation_option = click.option(
+    "--interpolation", type=click.Choice(INTERPOLATIONS), help="How to fill in missing electrodes."
+)
+align_option = click.option(
+    "--align", type=click.Choice(ALIGNMENTS), help="Whether to whiten each domain."
+)
+
+# These give the keyword arguments of Corpus.view and Corpus.select.
+view_options = combine(
+    montage_option, band_option, window_option, interpolation_option, align_option
+)
+selection_options = combine(
+    *(
+        click.option(
+            f"--{name}",
+            multiple=True,
+            callback=lambda _context, _parameter, values: list(values) or None,
+            help=f"Keep only this {name}; repeatable.{hint}",
+        )
+        for name, hint in (
+            ("source", ""),
+            ("subject", " SOURCE/SUBJECT names one source's."),
+            ("session", ""),
+            ("run", ""),
+            ("label", ""),
+        )
+    )
+)

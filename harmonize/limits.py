@@ -1,0 +1,11 @@
+"""Limits on input, far above real use. Beyond them a file is refused before it is loaded."""
+
+MAX_CHANNELS = 2048
+MIN_SFREQ = 1.0
+MAX_SFREQ = 100_000.0
+MIN_FREQUENCY = 0.01
+MAX_WINDOW_SECONDS = 600.0
+MAX_TRIAL_SAMPLES = 200_000
+MAX_RECIPE_BYTES = 1_000_000
+MAX_RECIPE_DEPTH = 16
+MAX_RECIPE_VALUES = 200_000

@@ -1,0 +1,1 @@
+"""Reference classifiers, one file each."""

@@ -1,0 +1,1 @@
+"""The plan, the two Dask passes and the staging area between them."""

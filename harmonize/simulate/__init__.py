@@ -1,0 +1,1 @@
+"""Head-model EEG for the demo and the tests."""

@@ -1,0 +1,1 @@
+"""Graphs, interpolation, reference, alignment and augmentation, as pure array functions."""

@@ -1,0 +1,1 @@
+"""The corpus format: write, open, view, verify, export."""

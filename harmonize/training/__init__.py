@@ -1,0 +1,1 @@
+"""Datasets, splits, the trainer and the evaluation protocols."""
