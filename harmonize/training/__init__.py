@@ -1,1 +1,59 @@
-"""Datasets, splits, the trainer and the evaluation protocols."""
+"""Feeding a corpus to a decoder, and fitting, scoring and using the reference models."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ..models.deepcsp_loss import DeepCSPLoss
+    from .arrays import to_arrays
+    from .augmentation import augment
+    from .dataset import CorpusDataset
+    from .decoder import Decoder, load_decoder, train
+    from .evaluation import evaluate
+    from .results import Evaluation
+    from .samplers import BalancedSampler
+    from .stream import CorpusStream
+
+__all__ = [
+    "BalancedSampler",
+    "CorpusDataset",
+    "CorpusStream",
+    "Decoder",
+    "DeepCSPLoss",
+    "Evaluation",
+    "augment",
+    "evaluate",
+    "load_decoder",
+    "to_arrays",
+    "train",
+]
+
+# Imported on first use: torch is slow to load, and the covariance models work without it.
+_MODULES = {
+    "BalancedSampler": ".samplers",
+    "CorpusDataset": ".dataset",
+    "CorpusStream": ".stream",
+    "Decoder": ".decoder",
+    "DeepCSPLoss": "..models.deepcsp_loss",
+    "Evaluation": ".results",
+    "augment": ".augmentation",
+    "evaluate": ".evaluation",
+    "load_decoder": ".decoder",
+    "to_arrays": ".arrays",
+    "train": ".decoder",
+}
+_NEED_TORCH = ("CorpusDataset", "CorpusStream", "DeepCSPLoss")
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module 'harmonize.training' has no attribute {name!r}")
+    if name in _NEED_TORCH:
+        from ..errors import import_extra
+
+        import_extra("torch", "train")
+    return getattr(import_module(_MODULES[name], __name__), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,0 +1,68 @@
+"""What every classifier offers to ``evaluate``, ``train`` and ``predict``."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from ..recipe.fields import StrictModel
+from ..training.trials import Layout, Trials
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+State = dict[str, np.ndarray]
+
+
+class Model(ABC):
+    """A classifier of trials. Its layout, options and state are all that is saved of it."""
+
+    Options: ClassVar[type[StrictModel]] = StrictModel
+    """The keys of ``--option KEY=VALUE``, with their defaults and limits."""
+
+    def __init__(self, layout: Layout, options: Any) -> None:
+        self.layout = layout
+        self.options = options
+
+    @property
+    def validation_share(self) -> float:
+        """The share of the training side that ``fit`` wants held out as validation trials."""
+        return 0.0
+
+    @property
+    def adapts(self) -> bool:
+        """Whether ``predict`` takes statistics from each domain's calibration trials."""
+        return False
+
+    @abstractmethod
+    def fit(self, train: Trials, validation: Trials | None, *, seed: int, progress: bool) -> None:
+        """Learn from the training trials. Validation trials serve only to choose when to stop."""
+
+    @abstractmethod
+    def predict(self, trials: Trials) -> np.ndarray:
+        """(trial, label) probabilities."""
+
+    @abstractmethod
+    def state(self) -> State:
+        """All that was learned, as numeric arrays."""
+
+    @abstractmethod
+    def load(self, state: Mapping[str, np.ndarray]) -> None:
+        """Take up a saved state. Raises ValueError if it does not fit; see ``check_state``."""
+
+    def draw(self, trials: Trials) -> "Figure | None":
+        """A figure of what was learned, given the training trials; None if the model has none."""
+        return None
+
+
+def check_state(state: Mapping[str, np.ndarray], shapes: Mapping[str, tuple[int, ...]]) -> None:
+    """Raise ValueError unless the state has exactly these arrays. A length of -1 is free."""
+    if odd := sorted(set(state) ^ set(shapes)):
+        raise ValueError(f"array '{odd[0]}' is {'unexpected' if odd[0] in state else 'missing'}")
+    for name, shape in shapes.items():
+        found = state[name].shape
+        if len(found) != len(shape) or any(
+            want not in (-1, got) for want, got in zip(shape, found, strict=True)
+        ):
+            raise ValueError(f"array '{name}' has shape {found}, not {shape}")

@@ -1,0 +1,48 @@
+"""The table of models. Adding one takes a file, a line here and its name in ``choices``."""
+
+from collections.abc import Mapping
+from importlib import import_module
+from typing import Any
+
+from pydantic import ValidationError
+
+from ..errors import HarmonizeError, import_extra, suggestion
+from ..recipe.fields import StrictModel
+from ..recipe.reading import explain
+from .base import Model
+
+# name: (module, class, whether it needs torch)
+MODELS = {
+    "tangent-space": ("tangent_space", "TangentSpace", False),
+    "csp-lda": ("csp_lda", "CspLda", False),
+    "laplacian-lda": ("laplacian_lda", "LaplacianLda", False),
+    "simpleconv": ("simpleconv", "SimpleConv", True),
+    "eegnet": ("eegnet", "EEGNet", True),
+    "shallow": ("shallow", "Shallow", True),
+    "deep": ("deep", "Deep", True),
+    "deepcsp": ("deepcsp", "DeepCsp", True),
+    "deepcsp-gcn": ("deepcsp_gcn", "DeepCspGcn", True),
+    "prototype-gcn": ("prototype_gcn", "PrototypeGcn", True),
+}
+
+
+def model_class(name: str) -> type[Model]:
+    """The class of a model, imported now."""
+    if name not in MODELS:
+        raise HarmonizeError(f"There is no model '{name}'. {suggestion(name, MODELS)}")
+    module, class_name, needs_torch = MODELS[name]
+    if needs_torch:
+        import_extra("torch", "train")
+    found: type[Model] = getattr(import_module(f".{module}", __package__), class_name)
+    return found
+
+
+def model_options(name: str, given: Mapping[str, Any] | None = None) -> StrictModel:
+    """A model's validated options. Values may be text, as they are on the command line."""
+    kind = model_class(name).Options
+    if given and not kind.model_fields:
+        raise HarmonizeError(f"The model {name} takes no options. Leave out '{min(given)}'.")
+    try:
+        return kind.model_validate(dict(given or {}))
+    except ValidationError as error:
+        raise HarmonizeError(explain(error, f"An option of the model {name}")) from None

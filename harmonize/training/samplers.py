@@ -1,0 +1,89 @@
+"""Drawing trials so that sources and classes count equally."""
+
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..errors import HarmonizeError, suggestion
+
+if TYPE_CHECKING:
+    from ..store.corpus import Corpus
+
+_COLUMNS = ("source", "subject", "session", "run", "label")
+
+
+def balancing_weights(levels: Sequence[np.ndarray]) -> np.ndarray:
+    """(trial,) weights that sum to 1: equal for each value of the first level, within each of
+    those equal for each value of the second level, and so on."""
+    group = np.zeros(len(levels[0]), dtype=np.intp)
+    weights = np.ones(len(group))
+    for level in levels:
+        values = np.unique(level, return_inverse=True)[1]
+        pairs, inner = np.unique(np.c_[group, values], axis=0, return_inverse=True)
+        weights /= np.bincount(pairs[:, 0])[group]
+        group = inner.reshape(-1)
+    return weights / np.bincount(group)[group]
+
+
+def draw_by_weight(weights: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+    """``count`` shuffled positions, each as often as its weight says, to within one."""
+    order = rng.permutation(len(weights))
+    points = (np.arange(count) + rng.random()) / count
+    drawn = np.searchsorted(np.cumsum(weights[order]), points, side="right")
+    return rng.permutation(order[drawn.clip(max=len(weights) - 1)])
+
+
+def check_rank(rank: int, world_size: int) -> None:
+    """Refuse a process number outside the group of processes."""
+    if not 0 <= rank < world_size:
+        raise HarmonizeError(f"rank is {rank}, but must be from 0 to world_size - 1.")
+
+
+class BalancedSampler:
+    """A ``DataLoader`` sampler that oversamples small sources and rare classes.
+
+    ``by`` names columns of ``corpus.trials``, outermost first: by default every source is drawn
+    equally often, and within a source every class. An epoch has ``num_samples`` draws over all
+    ranks (default: the corpus's length). Each pass draws anew; ``set_epoch`` repeats one.
+    """
+
+    def __init__(
+        self,
+        corpus: "Corpus",
+        *,
+        by: str | Sequence[str] = ("source", "label"),
+        num_samples: int | None = None,
+        seed: int = 0,
+        rank: int = 0,
+        world_size: int = 1,
+    ) -> None:
+        columns = [by] if isinstance(by, str) else list(by)
+        for column in columns or [""]:
+            if column not in _COLUMNS:
+                raise HarmonizeError(
+                    f"Cannot balance by '{column}'. {suggestion(column, _COLUMNS)}"
+                )
+        check_rank(rank, world_size)
+        if num_samples is not None and num_samples < 1:
+            raise HarmonizeError(f"num_samples is {num_samples}, but must be at least 1.")
+        # Two sources may both have a subject "1".
+        keys = [["source", column] if column == "subject" else [column] for column in columns]
+        levels = [corpus.trials.groupby(key).ngroup().to_numpy() for key in keys]
+        self._weights = balancing_weights(levels)
+        self._length = -(-(num_samples or len(corpus)) // world_size)
+        self._seed, self._rank, self._world_size, self._epoch = seed, rank, world_size, 0
+
+    def set_epoch(self, epoch: int) -> None:
+        """Make the next pass that of this epoch."""
+        self._epoch = epoch
+
+    def __len__(self) -> int:
+        return self._length
+
+    def __iter__(self) -> Iterator[int]:
+        # A generator, because a DataLoader with workers also makes iterators that it never uses.
+        rng = np.random.default_rng([self._seed, self._epoch])
+        self._epoch += 1
+        drawn = draw_by_weight(self._weights, self._length * self._world_size, rng)
+        yield from drawn[self._rank :: self._world_size].tolist()
