@@ -39,7 +39,7 @@ def trials_from_arrays(x, y, *, subject=None, channels=None, sfreq=160.0, aligne
 
 
 def planted(n=120, *, classes=2, sfreq=80.0, seconds=1.5, seed=0):
-    """(x, y): noise on four channels, with a 10 Hz rhythm on a channel that depends on the class."""
+    """(x, y): noise on four channels, and a 10 Hz rhythm whose channel depends on the class."""
     rng = np.random.default_rng(seed)
     times = np.arange(round(sfreq * seconds)) / sfreq
     y = np.arange(n) % classes

@@ -1,0 +1,105 @@
+"""Ways to divide trials. All take the table of trials and give positions in it."""
+
+import numpy as np
+import pandas as pd
+
+SUBJECT = ["source", "subject"]
+_RECORDING = ["source", "subject", "session", "run"]
+# With fewer subjects than this, holding one out costs too much and measures too little.
+_SUBJECTS_TO_SPARE_ONE = 8
+
+
+def groups(table: pd.DataFrame, columns: list[str], among: np.ndarray) -> list[np.ndarray]:
+    """The positions ``among``, grouped by the columns' values, in order of first appearance."""
+    if not len(among):
+        return []
+    codes = table.iloc[among].groupby(columns, sort=False).ngroup().to_numpy()
+    return np.split(among[np.argsort(codes, kind="stable")], np.cumsum(np.bincount(codes))[:-1])
+
+
+def joined(parts: list[np.ndarray]) -> np.ndarray:
+    """The sorted union of some positions."""
+    return np.unique(np.concatenate([np.empty(0, np.intp), *parts]))
+
+
+def first_of_each_class(table: pd.DataFrame, among: np.ndarray, count: int) -> np.ndarray:
+    """``count`` trials, taken from the start of each class in turn."""
+    turn = table.iloc[among].groupby("label").cumcount().to_numpy()
+    return np.sort(among[np.argsort(turn, kind="stable")[:count]])
+
+
+def first_trials(table: pd.DataFrame, among: np.ndarray, count: int) -> tuple[np.ndarray, bool]:
+    """The first ``count`` trials, and whether the first of each class had to stand in for them.
+
+    Some data sets, such as Cho2017, are sorted by class, so that their start lacks a class.
+    """
+    labels = table["label"].to_numpy()
+    if set(labels[among[:count]]) == set(labels[among]):
+        return among[:count], False
+    return first_of_each_class(table, among, count), True
+
+
+def class_blocks(table: pd.DataFrame, among: np.ndarray, count: int) -> list[np.ndarray]:
+    """``count`` parts, each with one unbroken stretch of every class.
+
+    Neighbouring trials share slow drifts, so shuffled folds would flatter a model.
+    """
+    stretches = [np.array_split(own, count) for own in groups(table, ["label"], among)]
+    return [joined([stretch[part] for stretch in stretches]) for part in range(count)]
+
+
+def limit_trials(table: pd.DataFrame, among: np.ndarray, count: int) -> np.ndarray:
+    """At most ``count`` trials of each subject, as evenly over the classes as can be."""
+    subjects = groups(table, SUBJECT, among)
+    return joined([first_of_each_class(table, own, count) for own in subjects])
+
+
+def overlapping(
+    table: pd.DataFrame, among: np.ndarray, others: np.ndarray, seconds: float
+) -> np.ndarray:
+    """The trials ``among`` whose window of ``seconds`` shares samples with one of ``others``."""
+    onsets = table["onset"].to_numpy()
+    recordings = table.groupby([*_RECORDING, "domain_index"]).ngroup().to_numpy()
+    # One time line for all recordings, laid far apart.
+    times = onsets + recordings * (np.ptp(onsets) + 2 * seconds + 1)
+    fixed = np.sort(times[others])
+    reach = seconds - 1e-6
+    before = np.searchsorted(fixed, times[among] - reach, side="right")
+    return among[np.searchsorted(fixed, times[among] + reach, side="left") > before]
+
+
+def validation_trials(
+    table: pd.DataFrame,
+    train: np.ndarray,
+    share: float,
+    *,
+    by_subject: bool,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """The part of ``train`` to hold out. Every label of every source keeps training trials.
+
+    Whole subjects are held out if the model is meant for new ones and there are enough;
+    otherwise the last trials of each subject's classes.
+    """
+    subjects = groups(table, SUBJECT, train)
+    if share and by_subject and len(subjects) >= _SUBJECTS_TO_SPARE_ONE:
+        kinds = table.groupby(["source", "label"]).ngroup().to_numpy()
+        left = np.bincount(kinds[train])
+        held: list[np.ndarray] = []
+        for index in rng.permutation(len(subjects)):
+            without = left - np.bincount(kinds[subjects[index]], minlength=len(left))
+            if len(held) < max(1, round(share * len(subjects))) and without[left > 0].all():
+                held.append(subjects[index])
+                left = without
+        if held:
+            return joined(held)
+    classes = groups(table, [*SUBJECT, "label"], train)
+    return joined([own[len(own) - round(share * len(own)) :] for own in classes])
+
+
+def shuffled_labels(table: pd.DataFrame, rng: np.random.Generator) -> np.ndarray:
+    """The labels, permuted within each domain."""
+    labels = table["label"].to_numpy().copy()
+    for own in groups(table, ["domain_index"], np.arange(len(table))):
+        labels[own] = rng.permutation(labels[own])
+    return labels
