@@ -1,13 +1,43 @@
 """One source of a recipe: where its recordings are and how to read them."""
 
-from pathlib import Path, PurePath
-from typing import Any, Self
+import json
+import re
+from pathlib import Path, PureWindowsPath
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic.json_schema import SkipJsonSchema
 
+from .. import limits
+from ..errors import HarmonizeError, listing
+from ..identifiers import identifier
+from ..labels import canonical_label
+from ..sources.units import MICROVOLTS, voltage_unit
 from .fields import Label, StrictModel, Text, Texts
 
-_LOCATIONS = ("moabb", "files", "bids")
+_LOCATIONS = ("moabb", "files", "bids", "mne")
+_PATHS = ("files", "bids", "events_table", "cap")
+_ONLY_FOR = {
+    "options": ("moabb",),
+    "tasks": ("bids",),
+    "events_from": ("files", "bids", "mne"),
+    **dict.fromkeys(
+        ("events_table", "signal", "sfreq", "channel_names", "axes", "epoch_start", "onsets"),
+        ("files",),
+    ),
+}
+_NOT_READING = {"name", "subjects", "sessions", "runs", "tasks", "license", "citation", *_LOCATIONS}
+_SECRET = re.compile(r"token|secret|passw|credential|auth|key|user|login|cookie", re.I)
+
+
+def _number_if_possible(value: Any) -> Any:
+    try:
+        return float(value) if isinstance(value, str) else value
+    except ValueError:
+        return value
+
+
+Some = Annotated[Texts, Field(min_length=1)]
 
 
 class Source(StrictModel):
@@ -21,22 +51,46 @@ class Source(StrictModel):
     """A path pattern with {subject}, {session}, {run}, * and **, relative to the recipe."""
     bids: Text | None = None
     """The root of a BIDS tree, relative to the recipe."""
-    subjects: Texts | None = None
+    mne: SkipJsonSchema[Any] = Field(default=None, exclude=True, repr=False)
+    """In Python: an MNE Raw or Epochs, a list of runs, or subject -> (session ->) these."""
+    subjects: Some | None = None
     """Keep only these subjects; 4 matches "04"."""
-    sessions: Texts | None = None
+    sessions: Some | None = None
     """Keep only these sessions."""
-    runs: Texts | None = None
+    runs: Some | None = None
     """Keep only these runs."""
+    tasks: Some | None = None
+    """Keep only these tasks of a BIDS tree."""
     events: dict[Text, Label] | dict[Text, dict[Text, Label]] | None = None
     """Annotation text or trigger code -> label; or runs ("4, 8") -> such a map."""
-    channels: Texts | None = None
+    events_from: Text | None = None
+    """The trigger channel, column, marker stream or variable that holds the events."""
+    events_table: Text | None = None
+    """Each recording's table of events: a path with {subject}, {session}, {run} or {file}."""
+    channels: Some | None = None
     """Keep only these electrodes."""
     rename: dict[Text, Text] = Field(default_factory=dict)
     """Name in the file -> 10-05 name."""
+    ignore: Texts = ()
+    """Channels of the files that are not EEG electrodes."""
+    cap: Text | None = None
+    """An MNE montage's name, or a position file, that places channels with other names."""
     bads: Texts = ()
     """Electrodes to treat as missing in every recording."""
     unit: Text | None = None
     """The unit of the numbers in the files, when they do not say or say wrong."""
+    signal: Text | None = None
+    """The variable of a MATLAB or NumPy file, or the stream of an XDF file, that holds the EEG."""
+    sfreq: Annotated[float | Text | None, BeforeValidator(_number_if_possible)] = None
+    """The sampling rate of tables and arrays, in Hz, or the variable that holds it."""
+    channel_names: Some | None = None
+    """The names of a table's columns or an array's channels, or the variable that holds them."""
+    axes: tuple[Literal["trial", "channel", "time"], ...] | None = None
+    """The order of an array's axes: channel, time and, for epochs, trial."""
+    epoch_start: float | None = None
+    """When an array's epochs start, in seconds from the cue."""
+    onsets: Text | None = None
+    """The variable with each event's sample: from 1 in MATLAB files, from 0 in NumPy's."""
     options: dict[str, Any] = Field(default_factory=dict)
     """Arguments for the MOABB data set's constructor."""
     license: Text | None = None
@@ -44,19 +98,128 @@ class Source(StrictModel):
     citation: Text | None = None
     """How to credit the people who recorded the data."""
 
+    @field_validator("unit")
+    @classmethod
+    def _spell_unit(cls, unit: str | None) -> str | None:
+        if unit is not None and not voltage_unit(unit):
+            raise ValueError(f"'{unit}' is not a voltage. Choose from: {listing(MICROVOLTS)}.")
+        return unit and voltage_unit(unit)
+
+    @field_validator("sfreq")
+    @classmethod
+    def _check_sfreq(cls, sfreq: float | str | None) -> float | str | None:
+        if isinstance(sfreq, float) and not limits.MIN_SFREQ <= sfreq <= limits.MAX_SFREQ:
+            raise ValueError(f"{sfreq:g} is not from {limits.MIN_SFREQ:g} to {limits.MAX_SFREQ:g}.")
+        return sfreq
+
+    @field_validator("axes")
+    @classmethod
+    def _check_axes(cls, axes: tuple[str, ...] | None) -> tuple[str, ...] | None:
+        if axes is not None and (len(set(axes)) < len(axes) or {"channel", "time"} - set(axes)):
+            raise ValueError("name channel, time and, for epochs, trial, each once.")
+        return axes
+
+    @field_validator("events", mode="before")
+    @classmethod
+    def _check_events(cls, events: Any) -> Any:
+        if not isinstance(events, dict):
+            return events
+        # Python and some YAML give the runs of a map as a tuple.
+        events = {
+            ", ".join(map(str, key)) if isinstance(key, tuple) else key: value
+            for key, value in events.items()
+        }
+        maps = [value for value in events.values() if isinstance(value, dict)]
+        if 0 < len(maps) < len(events):
+            raise ValueError("give either a label for each event or a map for each run, not both.")
+        for labels in maps or [events]:
+            if blank := [key for key, label in labels.items() if label in (None, "")]:
+                raise ValueError(
+                    f"{listing(map(repr, blank))} has no label. Give each event one, such as "
+                    "left_hand, or remove its line."
+                )
+        runs = [run for key in events for run in _runs(str(key))] if maps else []
+        if repeated := {run for run in runs if runs.count(run) > 1}:
+            raise ValueError(f"run {listing(sorted(repeated))} has two maps. Remove one.")
+        return events
+
     @model_validator(mode="after")
     def _check_location(self) -> Self:
         given = [key for key in _LOCATIONS if getattr(self, key) is not None]
         if len(given) != 1:
-            raise ValueError(f"give exactly one of {', '.join(_LOCATIONS)}, not {len(given)}.")
+            raise ValueError(f"give exactly one of moabb, files and bids, not {len(given)}.")
         if self.files and not self.events:
-            raise ValueError("files need 'events', such as {T1: left_hand, T2: right_hand}.")
+            raise ValueError(
+                "files need 'events', which says what each event code means, such as "
+                "{T1: left_hand, T2: right_hand}."
+            )
+        for key, locations in _ONLY_FOR.items():
+            if getattr(self, key) not in (None, {}) and given[0] not in locations:
+                raise ValueError(f"'{key}' does not apply to a '{given[0]}' source. Remove it.")
         return self
 
+    def maps_by_run(self) -> dict[str, dict[str, str]]:
+        """Each run's event map, by the run's ``identifier``; empty if all runs share one."""
+        maps = (self.events or {}).items()
+        return {run: each for key, each in maps if isinstance(each, dict) for run in _runs(key)}
+
+    def event_map(self, run: str) -> dict[str, str]:
+        """Event -> label in one run; empty if the source has no ``events``."""
+        by_run = self.maps_by_run()
+        if not by_run:
+            return {key: canonical_label(str(label)) for key, label in (self.events or {}).items()}
+        if identifier(run) not in by_run:
+            raise HarmonizeError(
+                f"'events' has no map for run {run}, only for {listing(by_run)}. Add one, or "
+                "leave the run out with 'runs'."
+            )
+        return by_run[identifier(run)]
+
+    def cap_file(self) -> Path | None:
+        """The position file, if ``cap`` is one rather than the name of a montage."""
+        is_file = self.cap and re.search(r"\.[A-Za-z]\w*$|[/\\]", self.cap)
+        return Path(str(self.cap).replace("\\", "/")).expanduser() if is_file else None
+
+    def anchored(self, folder: Path) -> Self:
+        """A copy whose position file is found from any working directory."""
+        path = self.cap_file()
+        return self.model_copy(update={"cap": str(folder / path)}) if path else self
+
+    def reading_options(self) -> str:
+        """The keys that decide what a given recording loads as, as text."""
+        return json.dumps(self.model_dump(exclude=_NOT_READING, exclude_defaults=True), default=str)
+
     def portable(self) -> dict[str, Any]:
-        """The source as the manifest keeps it: plain JSON, with no absolute path."""
-        kept = self.model_dump(mode="json", exclude_defaults=True)
-        for key in ("files", "bids"):
-            if key in kept and Path(kept[key]).expanduser().is_absolute():
-                kept[key] = PurePath(kept[key]).name
+        """The source as the manifest keeps it: plain JSON, with no absolute path or credential."""
+        kept = self.model_dump(mode="json", exclude_defaults=True, exclude={"options"})
+        kept |= {key: _without_folder(kept[key]) for key in _PATHS if key in kept}
+        if self.options:
+            kept["options"] = _portable_option("", self.options)
+        if self.mne is not None:
+            kept["mne"] = "objects in memory"
         return kept
+
+
+def _runs(key: str) -> list[str]:
+    return [identifier(run) for run in key.strip("[]()").split(",") if run.strip()]
+
+
+def _without_folder(path: str) -> str:
+    """A path that leaves the recipe's folder, cut to its last name or its first wildcard."""
+    if "://" in path:
+        return re.sub(r"(?<=://)[^/]*@|[?#].*", "", path)
+    parsed = PureWindowsPath(path)  # which reads both kinds of separator
+    if not (parsed.anchor or path.startswith(("~", ".."))):
+        return path
+    wild = [index for index, part in enumerate(parsed.parts) if re.search(r"[{*]", part)]
+    return "/".join(parsed.parts[wild[0] :]) if wild else parsed.name or "."
+
+
+def _portable_option(key: str, value: Any) -> Any:
+    if _SECRET.search(key) and not isinstance(value, bool):
+        return "(withheld)"
+    if isinstance(value, dict):
+        return {str(name): _portable_option(str(name), item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_portable_option(key, item) for item in value]
+    return value if isinstance(value, int | float | None) else _without_folder(str(value))

@@ -1,1 +1,58 @@
-"""One reader for each file format."""
+"""The file formats. Each is a module here and a line in ``FORMATS``.
+
+A module has ``read(path, source) -> Contents``, and ``companions(path) -> list[Path]`` if a
+recording is more than one file. It is imported when a file of its format is first met.
+"""
+
+from collections.abc import Iterable
+from functools import cache
+from importlib import import_module
+from pathlib import Path
+from types import ModuleType
+
+from ...errors import HarmonizeError
+from ...recipe.source import Source
+from ..contents import Contents
+
+FORMATS = {
+    ".edf": "edf",
+    ".bdf": "edf",
+    ".vhdr": "brainvision",
+}
+_READ_THROUGH = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}
+
+
+def extension(name: str) -> str:
+    """A file name's extension in lower case, such as ".edf" or ".fif.gz"."""
+    stem, dot, last = name.lower().rpartition(".")
+    return extension(stem) + ".gz" if last == "gz" else dot and dot + last
+
+
+@cache
+def _module(ending: str) -> ModuleType | None:
+    return import_module(f".{FORMATS[ending]}", __name__) if ending in FORMATS else None
+
+
+def read_file(path: Path, source: Source) -> Contents:
+    """The contents of a file, in the format that its extension names."""
+    ending = extension(path.name)
+    module = _module(ending)
+    if module is None:
+        remedy = f"Convert it to one of {', '.join(FORMATS)}, or narrow the pattern in 'files'."
+        if ending in _READ_THROUGH:
+            remedy = f"Let 'files' name the {_READ_THROUGH[ending]} file beside it."
+        raise HarmonizeError(f"'{ending}' is not a supported format. {remedy}")
+    contents: Contents = module.read(path, source)
+    return contents
+
+
+def companions(path: Path) -> list[Path]:
+    """The other files that reading this one opens."""
+    find = getattr(_module(extension(path.name)), "companions", None)
+    return find(path) if find else []
+
+
+def libraries(names: Iterable[str]) -> tuple[str, ...]:
+    """The distributions whose readers these files go through."""
+    modules = map(_module, set(map(extension, names)))
+    return tuple(sorted({name for module in modules for name in getattr(module, "LIBRARIES", ())}))

@@ -1,0 +1,110 @@
+"""What a format's reader returns: a file's content as the file itself describes it."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from .. import limits
+from ..errors import HarmonizeError
+
+ANNOTATIONS = "annotations"
+
+Kind = Literal["eeg", "trigger", "other"]
+Read = Callable[[Sequence[int], np.ndarray], np.ndarray]
+
+
+class Channel(NamedTuple):
+    """A signal in a file."""
+
+    name: str
+    sfreq: float
+    unit: str = ""
+    """As the file spells it."""
+    kind: Kind = "eeg"
+    """Most formats have no types, so "eeg" means only that the file does not deny it."""
+    bad: bool = False
+    reference: str = ""
+
+
+class Event(NamedTuple):
+    """A marker, in seconds from the start of the recording. A trigger code is an int."""
+
+    onset: float
+    text: str | int
+    duration: float = 0.0
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Contents:
+    """A file's channels and events. Samples are read on demand."""
+
+    channels: tuple[Channel, ...]
+    read: Read
+    """(channel indices of one rate, a factor for each) -> new (channel, sample) float32 array."""
+    events: Mapping[str, Sequence[Event]] = field(default_factory=dict)
+    """By carrier: the annotations, a column, a stream. Trigger channels are not included."""
+    spare_events: Mapping[str, Sequence[Event]] = field(default_factory=dict)
+    """Carriers that count only when ``events_from`` names them."""
+    codes: Callable[[int], np.ndarray] | None = None
+    """A trigger channel's values, where they are not what ``read`` gives."""
+    breaks: tuple[float, ...] = ()
+    """Seconds of signal at which a sample does not continue the one before."""
+    clock: tuple[tuple[float, float], ...] = ()
+    """(seconds of signal, seconds since the start) wherever the recording resumed after a gap."""
+    epochs: tuple[float, ...] = ()
+    """Each epoch's time zero, in seconds of signal, if the file holds epochs."""
+    positions: Callable[[], Mapping[str, np.ndarray]] = dict
+    """Electrode positions by channel name: x right, y front, z up, in any unit."""
+    finite: bool = False
+    """True if the format cannot hold NaN, which spares a pass over the samples."""
+    notes: tuple[str, ...] = ()
+
+
+def read_rows(rows: np.ndarray) -> Read:
+    """The ``read`` function of a (channel, sample) array in memory."""
+
+    def read(indices: Sequence[int], factors: np.ndarray) -> np.ndarray:
+        signal = np.empty((len(indices), rows.shape[1]), np.float32)
+        with np.errstate(over="ignore", invalid="ignore"):
+            for row, index, factor in zip(signal, indices, factors, strict=True):
+                np.multiply(rows[index], factor, out=row, casting="unsafe")
+        return signal
+
+    return read
+
+
+def check_channel_count(count: int) -> None:
+    """Refuse a number of channels that no amplifier has."""
+    if not 0 < count <= limits.MAX_CHANNELS:
+        raise HarmonizeError(
+            f"it claims {count:,} channels, and the limit is 1 to {limits.MAX_CHANNELS:,}. "
+            "Check that the file is intact and, for an array, its 'axes'."
+        )
+
+
+def check_sfreq(sfreq: float) -> None:
+    """Refuse a sampling rate that no amplifier has."""
+    if not limits.MIN_SFREQ <= sfreq <= limits.MAX_SFREQ:
+        raise HarmonizeError(
+            f"its sampling rate is {sfreq:g} Hz, and the limit is {limits.MIN_SFREQ:g} to "
+            f"{limits.MAX_SFREQ:g} Hz. Check that the file is intact."
+        )
+
+
+def damaged(fault: str) -> HarmonizeError:
+    """The error for a file that breaks its format."""
+    return HarmonizeError(
+        f"it is truncated or corrupt: {fault}. Copy or export it again, or use --skip-bad."
+    )
+
+
+@contextmanager
+def naming(name: object) -> Iterator[None]:
+    """Put a file's name in front of the messages raised inside."""
+    try:
+        yield
+    except HarmonizeError as error:
+        raise HarmonizeError(f"{name}: {error}") from error.__cause__

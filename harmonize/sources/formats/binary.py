@@ -1,0 +1,28 @@
+"""Walk through a binary file without holding it in memory."""
+
+import mmap
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+_BLOCK_BYTES = 1 << 20
+
+
+def blocks(
+    path: Path, offset: int, rows: int, row_bytes: int, *, lead: int = 0
+) -> Iterator[tuple[slice, np.ndarray]]:
+    """Yield (which rows, their bytes) for equal rows that begin at ``offset``.
+
+    A block fits the processor's cache, and is mapped rather than copied, so the parts that are not
+    wanted are never read. It starts ``lead`` bytes early.
+    """
+    step = max(1, _BLOCK_BYTES // row_bytes)
+    with path.open("rb", buffering=0) as file:
+        for first in range(0, rows, step):
+            last = min(first + step, rows)
+            start = offset + first * row_bytes - lead
+            slack = start % mmap.ALLOCATIONGRANULARITY
+            size = slack + lead + (last - first) * row_bytes
+            mapped = mmap.mmap(file.fileno(), size, offset=start - slack, access=mmap.ACCESS_READ)
+            yield slice(first, last), np.frombuffer(mapped, np.uint8, offset=slack)

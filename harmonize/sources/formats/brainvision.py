@@ -1,0 +1,226 @@
+"""BrainVision: a .vhdr header that names a data file and a marker file.
+
+Read here rather than by MNE for speed: see ``benchmarks/readers.py``.
+"""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from ... import limits
+from ...errors import HarmonizeError
+from ...recipe.source import Source
+from ...text import read_text
+from ..contents import (
+    ANNOTATIONS,
+    Channel,
+    Contents,
+    Event,
+    Read,
+    check_channel_count,
+    check_sfreq,
+    damaged,
+    naming,
+    read_rows,
+)
+from .binary import blocks
+
+_TYPES = {"INT_16": "i2", "UINT_16": "u2", "INT_32": "i4", "IEEE_FLOAT_32": "f4"}
+_COMPANIONS = {"datafile": (".eeg", ".dat"), "markerfile": (".vmrk",)}
+_COMPANION_LINE = re.compile(r"\n[ \t]*(DataFile|MarkerFile)[ \t]*=(.*)", re.I)
+
+Sections = dict[str, dict[str, str]]
+
+
+def read(path: Path, source: Source) -> Contents:
+    """The contents of a BrainVision recording."""
+    sections = _sections(path)
+    common = sections.get("common infos", {})
+    count = int(_number(common.get("numberofchannels"), "NumberOfChannels"))
+    check_channel_count(count)
+    interval = _number(common.get("samplinginterval"), "SamplingInterval")
+    sfreq = _rate(interval)
+    if common.get("datatype", "TIMEDOMAIN").upper() != "TIMEDOMAIN":
+        raise HarmonizeError("it holds spectra, not signals. Export the time-domain data.")
+    channels, resolutions = _channels(sections.get("channel infos", {}), count, sfreq)
+
+    notes: list[str] = []
+    data = _companion(path, common, "datafile", notes)
+    binary = sections.get("binary infos", {})
+    is_text = common.get("dataformat", "BINARY").upper() == "ASCII"
+    by_channel = common.get("dataorientation", "").upper() == "VECTORIZED"
+    if is_text:
+        samples = _text_reader(data, sections.get("ascii infos", {}), count, by_channel)
+    else:
+        samples = _binary_reader(data, binary, common.get("datapoints"), count, by_channel)
+    has_markers = bool(common.get("markerfile"))
+    events = _markers(_companion(path, common, "markerfile", notes), sfreq) if has_markers else []
+    return Contents(
+        channels=channels,
+        read=lambda indices, factors: samples(indices, factors * resolutions[list(indices)]),
+        events={ANNOTATIONS: events},
+        positions=partial(_positions, sections.get("coordinates", {}), channels),
+        finite=not is_text and "INT" in binary.get("binaryformat", ""),
+        notes=tuple(notes),
+    )
+
+
+def companions(path: Path) -> list[Path]:
+    """The data and marker files that ``read`` would use."""
+    try:
+        header = read_text(path, max_bytes=limits.MAX_HEADER_BYTES)
+    except HarmonizeError:
+        return []
+    named = [(key.lower(), name.strip()) for key, name in _COMPANION_LINE.findall(header[:4096])]
+    return [found for key, name in named if (found := _locate(path, key, name))]
+
+
+def _locate(header: Path, key: str, name: str) -> Path | None:
+    """The file that a header names or, since people rename files, the one named like it."""
+    name = name.replace("$b", header.stem).replace("\\", "/").rpartition("/")[2]
+    endings = (ending for lower in _COMPANIONS[key] for ending in (lower, lower.upper()))
+    for candidate in (name, *(header.stem + ending for ending in endings)):
+        if (path := header.parent / candidate).is_file():
+            return path
+    return None
+
+
+def _companion(header: Path, common: Mapping[str, str], key: str, notes: list[str]) -> Path:
+    name = common.get(key, "")
+    found = _locate(header, key, name)
+    if found is None:
+        raise HarmonizeError(
+            f"its {key.removesuffix('file')} file '{name}' is missing. Put it beside the header."
+        )
+    if not name.replace("$b", header.stem).endswith(found.name):
+        notes.append("A header names a file that is missing; the one named like it is read.")
+    elif found.stem != header.stem and header.with_suffix(found.suffix).is_file():
+        raise HarmonizeError(
+            f"it names '{found.name}', but '{header.stem}{found.suffix}' is there too, as if the "
+            "files were copied and renamed. Correct the header's DataFile and MarkerFile."
+        )
+    return found
+
+
+def _sections(path: Path) -> Sections:
+    text = read_text(path, max_bytes=limits.MAX_HEADER_BYTES)
+    sections: Sections = {}
+    current: dict[str, str] = {}
+    for line in map(str.strip, text.split("\n")):
+        if line.startswith("[") and line.endswith("]"):
+            current = sections.setdefault(line[1:-1].lower(), {})
+        elif "=" in line and not line.startswith(";"):
+            key, _, value = line.partition("=")
+            # Marker files that were edited by hand may repeat a number.
+            key = key.strip().lower()
+            current[f"{key}#{len(current)}" if key in current else key] = value.strip()
+    return sections
+
+
+def _number(text: str | None, what: str) -> float:
+    try:
+        value = float((text or "").replace(",", "."))
+    except ValueError:
+        value = math.nan
+    if not abs(value) < 1e30:
+        raise damaged(f"{what} is '{text}'" if text else f"{what} is missing")
+    return value
+
+
+def _rate(interval: float) -> float:
+    """The rate of an interval in microseconds, which writers round: 3333.33 means 300 Hz."""
+    sfreq = 1e6 / interval if interval else math.inf
+    check_sfreq(sfreq)
+    return float(round(sfreq)) if math.isclose(sfreq, round(sfreq), rel_tol=2e-6) else sfreq
+
+
+def _channels(
+    entries: Mapping[str, str], count: int, sfreq: float
+) -> tuple[tuple[Channel, ...], np.ndarray]:
+    if len(entries) != count or any(f"ch{n + 1}" not in entries for n in range(count)):
+        raise damaged(f"its [Channel Infos] do not describe its {count} channels one by one")
+    channels, resolutions = [], []
+    for number in range(1, count + 1):
+        name, reference, resolution, unit = f"{entries[f'ch{number}']},,,".split(",")[:4]
+        # The format defines an empty unit as the microvolt.
+        name = name.replace("\\1", ",").strip()
+        channels.append(Channel(name, sfreq, unit.strip() or "uV", reference=reference))
+        resolutions.append(_number(resolution.strip() or "1", f"the resolution of '{name}'"))
+    return tuple(channels), np.array(resolutions)
+
+
+def _binary_reader(
+    path: Path, binary: Mapping[str, str], claimed: str | None, count: int, by_channel: bool
+) -> Read:
+    kind = binary.get("binaryformat", "")
+    if kind not in _TYPES:
+        raise damaged(f"BinaryFormat is '{kind}', not one of {', '.join(_TYPES)}")
+    order = ">" if binary.get("usebigendianorder", "").upper() == "YES" else "<"
+    dtype = np.dtype(order + _TYPES[kind])
+    length, rest = divmod(path.stat().st_size, count * dtype.itemsize)
+    if rest or not length:
+        raise damaged(f"'{path.name}' does not hold whole samples of {count} channels")
+    if claimed and _number(claimed, "DataPoints") not in (0, length):
+        raise damaged(f"its header claims {claimed} samples, but '{path.name}' holds {length}")
+
+    def read_binary(indices: Sequence[int], factors: np.ndarray) -> np.ndarray:
+        signal = np.empty((len(indices), length), np.float32)
+        gains = factors.astype(np.float32)[:, None]
+        with np.errstate(over="ignore", invalid="ignore"):
+            if by_channel:
+                for row, index, gain in zip(signal, indices, gains, strict=True):
+                    values = np.fromfile(
+                        path, dtype, length, offset=index * length * dtype.itemsize
+                    )
+                    np.multiply(values, gain, out=row, dtype=np.float32)
+                return signal
+            for span, data in blocks(path, 0, length, count * dtype.itemsize):
+                values = data.view(dtype).reshape(-1, count).T[list(indices)]
+                np.multiply(values, gains, out=signal[:, span], dtype=np.float32)
+        return signal
+
+    return read_binary
+
+
+def _text_reader(path: Path, layout: Mapping[str, str], count: int, by_channel: bool) -> Read:
+    with naming(path.name):
+        text = read_text(path, max_bytes=limits.MAX_TABLE_BYTES)
+    lines = text.replace(layout.get("decimalsymbol", "."), ".").replace(",", " ").split("\n")
+    skip_lines, skip = (int(_number(layout.get(k, "0"), k)) for k in ("skiplines", "skipcolumns"))
+    rows = [line.split()[skip:] for line in lines[skip_lines:] if line.strip()]
+    values = np.array(rows, float, ndmin=2) if by_channel else np.array(rows, float, ndmin=2).T
+    if len(values) != count:
+        raise damaged(f"'{path.name}' holds {len(values)} channels, not {count}")
+    return read_rows(values)
+
+
+def _markers(path: Path, sfreq: float) -> list[Event]:
+    events = []
+    with naming(path.name):
+        sections = _sections(path)
+        if "marker infos" not in sections:
+            raise damaged("it has no [Marker Infos]")
+        for key, entry in sections["marker infos"].items():
+            kind, text, position, size = f"{entry},,,".split(",")[:4]
+            sample = _number(position, f"the position of {key}") - 1
+            duration = _number(size.strip() or "0", f"the size of {key}")
+            text = f"{kind.strip()}/{text}".replace("\\1", ",")
+            events.append(Event(sample / sfreq, text, duration / sfreq))
+    return events
+
+
+def _positions(entries: Mapping[str, str], channels: Sequence[Channel]) -> dict[str, np.ndarray]:
+    """From radius, angle from the vertex and angle from the right ear."""
+    positions = {}
+    for number, channel in enumerate(channels, 1):
+        parts = entries.get(f"ch{number}", "0,0,0").split(",")
+        radius, theta, phi = (_number(part, "a coordinate") for part in parts)
+        theta, phi = math.radians(theta), math.radians(phi)
+        if radius:
+            direction = [math.sin(theta) * math.cos(phi), math.sin(theta) * math.sin(phi)]
+            positions[channel.name] = radius * np.array([*direction, math.cos(theta)])
+    return positions

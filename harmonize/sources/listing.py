@@ -1,0 +1,27 @@
+"""From a recipe's source to the inputs that the pipeline loads."""
+
+from pathlib import Path
+
+from ..recipe.source import Source
+from .contents import naming
+from .files import list_files
+from .recording import Listing
+
+
+def list_source(source: Source, folder: Path) -> Listing:
+    """Find a source's inputs without reading samples. Relative paths start at ``folder``."""
+    source = source.anchored(folder)
+    if source.moabb is not None:
+        from .moabb.listing import list_moabb
+
+        return list_moabb(source)
+    with naming(f"Source '{source.name}'"):
+        if source.bids is not None:
+            from .bids import list_bids
+
+            return list_bids(source, folder)
+        if source.mne is not None:
+            from .in_memory import list_objects
+
+            return list_objects(source)
+        return list_files(source, folder)
