@@ -1,0 +1,87 @@
+"""The prototype GCN (Lee, Choi and Jo, 2021): a trial is judged beside every training subject."""
+
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+import torch
+from pydantic import Field
+from torch import Tensor, nn
+
+from ..training.trainer import Batch, Network, TrainerOptions
+from ..training.trials import Layout, Trials
+from .eegnet import EEGNetFeatures
+from .network import Features, NetworkModel
+from .prototype_graph import PrototypeGraph
+from .shallow import ShallowFeatures
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# t-SNE's time grows faster than the number of points, and more would only overlap.
+_DRAWN_TRIALS = 1500
+
+
+class PrototypeGcnOptions(TrainerOptions):
+    """The paper's rates are for 200 to 800 epochs; this one suits 40."""
+
+    learning_rate: float = Field(3e-3, gt=0)
+    features: Literal["shallow", "eegnet"] = "shallow"
+    """The network that turns a trial into features."""
+
+
+class _PooledShallowFeatures(ShallowFeatures):
+    """ShallowConvNet's features, averaged over time as in the paper's Table 1."""
+
+    def __init__(self, layout: Layout) -> None:
+        super().__init__(layout)
+        self.size = self.norm.num_features
+
+    def forward(self, x: Tensor) -> Tensor:
+        return super().forward(x).unflatten(1, (self.size, -1)).mean(dim=2)
+
+
+class PrototypeNetwork(Network):
+    """A feature extractor under the prototype graph."""
+
+    def __init__(self, layout: Layout, extractor: Features) -> None:
+        super().__init__(layout)
+        # Log powers share a large offset, which would leave all unit vectors nearly the same.
+        self.features = nn.Sequential(extractor, nn.BatchNorm1d(extractor.size, affine=False))
+        self.graph = PrototypeGraph(extractor.size, layout.n_subjects, len(layout.labels))
+
+    def forward(self, x: Tensor) -> Tensor:
+        return self.graph(self.features(x))
+
+    def loss(self, batch: Batch) -> Tensor:
+        losses = self.graph.losses(self.features(batch.x), batch.subject, batch.y)
+        return torch.stack(list(losses.values())).sum()
+
+
+class PrototypeGcn(NetworkModel):
+    """The prototype GCN over ShallowConvNet's or EEGNet's features."""
+
+    Options = PrototypeGcnOptions
+    network: PrototypeNetwork
+
+    def build(self) -> Network:
+        extractor = EEGNetFeatures if self.options.features == "eegnet" else _PooledShallowFeatures
+        return PrototypeNetwork(self.layout, extractor(self.layout))
+
+    def draw(self, trials: Trials) -> "Figure":
+        from ..report.embedding import embedding_figure
+
+        drawn = trials.take(
+            np.sort(np.random.default_rng(0).permutation(len(trials))[:_DRAWN_TRIALS])
+        )
+        network = self.network.eval()
+        with torch.no_grad():
+            found = [network.features(network.batch(drawn, block).x) for block in drawn.blocks()]
+        seen = network.graph.seen
+        return embedding_figure(
+            features=nn.functional.normalize(torch.cat(found), dim=1).cpu().numpy(),
+            true=drawn.y,
+            predicted=self.predict(drawn).argmax(axis=1),
+            prototypes=network.graph.prototypes[seen].cpu().numpy(),
+            prototype_classes=seen.nonzero()[:, 1].cpu().numpy(),
+            labels=self.layout.labels,
+        )

@@ -1,0 +1,21 @@
+import mne
+import numpy as np
+import pytest
+
+from harmonize.electrodes import MNE_MONTAGE
+from harmonize.simulate import caps
+
+
+@pytest.fixture(scope="session")
+def forward():
+    """A user's forward model: a coarse grid in MNE's own sphere, channels reversed and in capitals."""
+    with mne.use_log_level("error"):
+        info = mne.create_info([name.upper() for name in caps.PHYSIONET][::-1], 100.0, "eeg")
+        info.set_montage(MNE_MONTAGE, match_case=False)
+        model = mne.make_sphere_model("auto", "auto", info)
+        grid = mne.setup_volume_source_space(sphere=model, pos=25.0, exclude=10.0)[0]
+        points = grid["rr"][grid["vertno"]]
+        space = mne.setup_volume_source_space(pos={"rr": points, "nn": points - model["r0"]})
+        found = mne.make_forward_solution(info, None, space, model, meg=False)
+    assert np.isfinite(found["sol"]["data"]).all()
+    return found
