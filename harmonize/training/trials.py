@@ -46,6 +46,8 @@ class Signal:
     covariance: np.ndarray
     """(domain, channel, channel) mean covariance of the signal as ``read`` gives it. Its span is
     the domain's, and when domains are aligned it is the projector on that span."""
+    unaligned: np.ndarray
+    """(domain, channel, channel) the same before alignment, in µV²."""
     measured: np.ndarray
     """(domain, channel) true where a channel was recorded."""
     memo: dict[Hashable, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict)

@@ -25,6 +25,7 @@ def trials_from_arrays(x, y, *, subject=None, channels=None, sfreq=160.0, aligne
         read=x.__getitem__,
         shape=x.shape,
         covariance=covariance,
+        unaligned=covariance,
         measured=np.ones(covariance.shape[:2], bool),
     )
     return layout, Trials(

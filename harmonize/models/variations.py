@@ -1,0 +1,56 @@
+"""Matrices that turn a domain's trials into others that could as well have been recorded."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..electrodes import positions
+from ..labels import STANDARD_LABELS
+
+_PAIRED_SHARE = 0.8
+_OTHER_SIDE = {"left": "right", "right": "left"}
+
+
+def smoothing(channels: Sequence[str], width: float) -> np.ndarray:
+    """(channel, channel) Gaussian blur over the scalp, of standard deviation ``width`` metres."""
+    if not width:
+        return np.eye(len(channels))
+    at = positions(channels)
+    kernel = np.exp(-np.square(at[:, None] - at).sum(axis=-1) / (2 * width**2))
+    return kernel / np.linalg.norm(kernel, axis=1, keepdims=True)
+
+
+def mirrored_channels(channels: Sequence[str]) -> np.ndarray | None:
+    """The (channel, channel) matrix that swaps the hemispheres; None for a lopsided montage.
+
+    In 10-05 names, each odd number on the left faces the next even one on the right.
+    """
+    facing = [
+        re.sub(r"\d+", lambda n: str(int(n[0]) + (1 if int(n[0]) % 2 else -1)), name)
+        for name in channels
+    ]
+    matrix = (np.array(facing)[:, None] == np.array(channels)).astype(float)
+    return matrix if matrix.sum() >= _PAIRED_SHARE * len(channels) else None
+
+
+def mirrored_label(label: str) -> str | None:
+    """What a mirrored trial is an example of; None if that is not known."""
+    side, _, limb = label.partition("_")
+    if side in _OTHER_SIDE and limb:
+        return f"{_OTHER_SIDE[side]}_{limb}"
+    return label if label in STANDARD_LABELS else None
+
+
+def through_cap(root: np.ndarray, kept: np.ndarray) -> np.ndarray:
+    """(channel, channel): from an aligned trial to what a cap of the channels ``kept`` would have
+    given, after the best linear interpolation and its own alignment.
+
+    ``root`` is the square root of the domain's covariance before alignment. The cap sees the
+    aligned signal's part in the span of ``root[:, kept]``; interpolating restores that part to
+    microvolts, and aligning again leaves only the rotation in that map.
+    """
+    basis, strengths, _ = np.linalg.svd(root[:, kept], full_matrices=False)
+    basis = basis[:, strengths > 1e-6 * strengths[0]]
+    left, _, right = np.linalg.svd(root @ basis, full_matrices=False)
+    return left @ right @ basis.T
