@@ -1,0 +1,20 @@
+"""Graph signal interpolation in closed form (El Ouahidi et al., proposition 1)."""
+
+import numpy as np
+
+
+def graph_laplacian(weights: np.ndarray) -> np.ndarray:
+    """Degrees less weights."""
+    return np.diag(weights.sum(axis=1)) - weights
+
+
+def harmonic_matrix(weights: np.ndarray, measured: np.ndarray) -> np.ndarray:
+    """(electrode, measured): the signal of least variation on a connected graph.
+
+    ``measured`` holds indices. The missing rows are ``-inv(L_mm) @ L_mo``.
+    """
+    matrix = np.eye(len(weights))[:, measured]
+    missing = np.flatnonzero(~matrix.any(axis=1))
+    rows = graph_laplacian(weights)[missing]
+    matrix[missing] = -np.linalg.solve(rows[:, missing], rows[:, measured])
+    return matrix

@@ -1,0 +1,3 @@
+"""Priors."""
+
+MAX_PRIORS = 32

@@ -1,0 +1,33 @@
+"""The weighted phase lag index (Vinck et al., 2011), summed a block of trials at a time."""
+
+import numpy as np
+
+
+def lag_sums(trials: np.ndarray, sfreq: float, band: tuple[float, float] | None) -> np.ndarray:
+    """(trial, electrode, time) -> (2, frequency, electrode, electrode), to add up over blocks.
+
+    The sums over trials of the imaginary cross-spectrum and of its magnitude, within ``band`` Hz.
+    """
+    n_times = trials.shape[2]
+    frequencies = np.fft.rfftfreq(n_times, 1 / sfreq)
+    low, high = band or (0, sfreq)
+    kept = (frequencies >= low) & (frequencies <= high)
+    kept &= (frequencies > 0) & (frequencies < sfreq / 2)  # these two have no imaginary part
+    taper = np.hanning(n_times)
+    sums = np.zeros((2, kept.sum(), trials.shape[1], trials.shape[1]))
+    for trial in trials:
+        centred = trial - trial.mean(axis=1, keepdims=True)
+        spectrum = np.fft.rfft(centred * taper).T[kept]
+        real, imaginary = spectrum.real, spectrum.imag
+        lag = np.stack([imaginary, -real], axis=2) @ np.stack([real, imaginary], axis=1)
+        sums[0] += lag
+        sums[1] += np.abs(lag, out=lag)
+    return sums
+
+
+def wpli(sums: np.ndarray) -> np.ndarray:
+    """The total of ``lag_sums`` -> (electrode, electrode) from 0 to 1, the mean over frequencies."""
+    index = np.divide(np.abs(sums[0]), sums[1], out=np.zeros_like(sums[0]), where=sums[1] > 0)
+    mean = index.sum(axis=0) / max(len(index), 1)
+    np.fill_diagonal(mean, 0)
+    return (mean + mean.T) / 2
