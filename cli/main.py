@@ -1,11 +1,14 @@
 """The ``harmonize`` command."""
 
+import logging
 from importlib import import_module
 from typing import Any
 
 import click
 
 from harmonize import HarmonizeError, __version__
+
+from .output import NoteHandler, printable
 
 # Each command is the function of its name in the module of its name.
 COMMANDS = (
@@ -41,16 +44,20 @@ class _Commands(click.Group):
         return command
 
     def invoke(self, ctx: click.Context) -> Any:
+        log, handler = logging.getLogger("harmonize"), NoteHandler()
+        log.addHandler(handler)
         try:
             return super().invoke(ctx)
         except HarmonizeError as error:
-            raise click.ClickException(str(error)) from error
+            raise click.ClickException(printable(error)) from error
         except BrokenPipeError:
             raise
         except OSError as error:
             raise click.ClickException(
                 f"{error}. Check the path, its permissions and the free space, then run again."
             ) from error
+        finally:
+            log.removeHandler(handler)
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})

@@ -92,3 +92,13 @@ selection_options = combine(
         )
     )
 )
+pipeline_options = combine(
+    workers_option,
+    click.option(
+        "--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead of local threads."
+    ),
+    staging_option,
+    click.option(
+        "--skip-bad", is_flag=True, help="Leave out inputs that cannot be used, and list them."
+    ),
+)

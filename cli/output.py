@@ -1,11 +1,15 @@
 """Printing. Names and labels come from users' files, so nothing here is read as markup."""
 
 import json
+import logging
 import re
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
+
+if TYPE_CHECKING:
+    from harmonize import Corpus
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
@@ -50,3 +54,32 @@ def print_table(
     if not console.is_terminal:
         console.width = 160
     console.print(table)
+
+
+def byte_size(n_bytes: float) -> str:
+    """A size in decimal units."""
+    for unit in ("bytes", "kB", "MB", "GB"):
+        if n_bytes < 999.5:
+            return f"{n_bytes:.3g} {unit}"
+        n_bytes /= 1000
+    return f"{n_bytes:.3g} TB"
+
+
+def print_written(verb: str, corpus: "Corpus", *, as_json: bool) -> None:
+    """Report the corpus that a command has written."""
+    if as_json:
+        from harmonize.store.summary import summarize
+
+        print_json(summarize(corpus))
+        return
+    say(
+        f"{verb} {corpus._store.location.name}: {len(corpus):,} trials x {len(corpus.channels)} "
+        f"channels x {len(corpus.times)} samples.\nFingerprint: {corpus._manifest.fingerprint}"
+    )
+
+
+class NoteHandler(logging.Handler):
+    """Prints what the library logs."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        note(record.getMessage())

@@ -27,6 +27,19 @@ def load_recipe(recipe: RecipeLike) -> Recipe:
     return loaded
 
 
+def amended_recipe(
+    recipe: RecipeLike | None, sources: list[dict[str, Any]], settings: dict[str, Any]
+) -> Recipe:
+    """A recipe, or none, with more sources and other settings."""
+    if recipe is None:
+        return _validate({"sources": sources, **settings}, "The command")
+    loaded = load_recipe(recipe)
+    try:
+        return loaded.replace(sources=[*loaded.sources, *sources], **settings)
+    except ValidationError as error:
+        raise HarmonizeError(explain(error, "The command")) from None
+
+
 def _validate(document: Any, origin: str) -> Recipe:
     if not isinstance(document, dict):
         raise HarmonizeError(f"{origin} holds no keys. A recipe needs at least 'sources:'.")

@@ -1,0 +1,52 @@
+"""``harmonize export``."""
+
+from typing import Any
+
+import click
+
+from .options import (
+    cache_option,
+    json_option,
+    overwrite_option,
+    selection_options,
+    store_argument,
+    workers_option,
+)
+from .output import print_written, say
+
+_SELECTION = ("source", "subject", "session", "run", "label")
+
+
+@click.command()
+@store_argument
+@click.argument("dest")
+@selection_options
+@click.option("--compress", is_flag=True, help="Compress without loss. Shuffled reading is slower.")
+@click.option("--int16", is_flag=True, help="Round to 16 bits, at half the size.")
+@click.option(
+    "--allow-no-derivatives",
+    is_flag=True,
+    help="Include sources whose licence forbids passing on derivatives.",
+)
+@overwrite_option
+@workers_option
+@cache_option
+@json_option
+def export(store: str, dest: str, cache: str | None, as_json: bool, **options: Any) -> None:
+    """Copy all or part of a corpus to a folder, a .zip or a URL.
+
+    The copy carries a README with its sources, method, licences and citations.
+
+    \b
+    Example:
+      harmonize export corpus.zarr shared.zip --label left_hand --label right_hand --int16
+    """
+    import harmonize
+
+    selection = {key: options.pop(key) for key in _SELECTION}
+    chosen = harmonize.open_corpus(store, cache=cache).select(**selection)
+    copy = harmonize.export(chosen, dest, **options)
+    print_written("Exported", copy, as_json=as_json)
+    if not as_json and (error := copy.manifest["export"]["max_error"]):
+        unit = " µV" if copy.units == "uV" else " (in aligned units)"
+        say(f"Rounded to int16: no sample has an error above {error:.3g}{unit}.")

@@ -1,0 +1,56 @@
+"""``harmonize info``."""
+
+import click
+
+from .options import cache_option, json_option, store_argument
+from .output import byte_size, print_json, print_table, say
+
+
+@click.command()
+@store_argument
+@cache_option
+@json_option
+def info(store: str, cache: str | None, as_json: bool) -> None:
+    """Describe a corpus: its size, settings, sources and remarks.
+
+    \b
+    Example:
+      harmonize info corpus.zarr
+    """
+    from harmonize import open_corpus
+    from harmonize.store.summary import summarize
+
+    found = summarize(open_corpus(store, cache=cache))
+    if as_json:
+        print_json(found)
+        return
+    settings, labels = found["settings"], found["labels"]
+    band = "{:g}-{:g} Hz".format(*settings["band"]) if settings["band"] else "none"
+    say(
+        f"{found['n_trials']:,} trials x {len(found['channels'])} channels x {found['n_times']} "
+        f"samples ({byte_size(found['bytes'])} uncompressed), "
+        f"{found['n_subjects']} subjects in {found['n_domains']} domains\n"
+        f"Time:        {settings['sfreq']:g} Hz, band {band}, "
+        f"{settings['window'][0]:g} to {settings['window'][1]:g} s from the cue\n"
+        f"Space:       reference {settings['reference']}, interpolation "
+        f"{settings['interpolation']}, align {settings['align']} "
+        f"({'microvolts' if found['units'] == 'uV' else 'unitless'})\n"
+        f"Channels:    {' '.join(found['channels'])}\n"
+        f"Fingerprint: {found['fingerprint']}\n"
+    )
+    print_table(
+        ["source", "subjects", *labels, "measured", "expected R²", "licence"],
+        (
+            [
+                source["name"],
+                source["n_subjects"],
+                *(source["trials"].get(label, 0) for label in labels),
+                len(source["measured"]),
+                "-" if source["expected_r2"] is None else f"{source['expected_r2']:.2f}",
+                source["license"] or "none stated",
+            ]
+            for source in found["sources"]
+        ),
+    )
+    if found["remarks"]:
+        say("\n" + "\n".join(found["remarks"]))

@@ -1,0 +1,198 @@
+"""Add recordings to a corpus, leaving its trials bit for bit."""
+
+from dataclasses import replace
+from pathlib import PurePath
+
+import numpy as np
+
+from ..electrodes import in_order
+from ..errors import HarmonizeError, listing
+from ..recipe import Recipe, Settings, load_recipe
+from ..recipe.reading import RecipeLike
+from ..spatial.graph import fit_graph
+from ..store.corpus import Corpus, open_corpus
+from ..store.destination import writing_to
+from ..store.location import PathLike, is_zip, location_at
+from ..store.manifest import Manifest, SourceEntry
+from ..store.reader import Store
+from ..store.space import join
+from ..store.writer import WrittenChunk, finish
+from ..tasks import running
+from .build import Intake, take_in
+from .checks import Known, session_of
+from .fitting import fit_space, fused_matrices
+from .second_pass import write_signal
+from .staging import Staging
+from .tables import trial_columns, trial_signatures, widened
+
+
+def append(
+    store: PathLike,
+    recipe: RecipeLike,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    staging: PathLike | None = None,
+    skip_bad: bool = False,
+    progress: bool = True,
+) -> Corpus:
+    """Add a recipe's sources, subjects or sessions to a corpus, at its montage and graph.
+
+    Settings that the recipe leaves out are the corpus's; those that it gives must agree with them.
+    The other arguments are those of ``build``.
+    """
+    given, area = load_recipe(recipe), Staging.at(staging)
+    if is_zip(store):
+        raise HarmonizeError(f"{store} is a zip, which cannot grow. Export it to a folder first.")
+    with (
+        writing_to(store, "append") as destination,
+        running(workers=workers, scheduler=scheduler, progress=progress) as runner,
+    ):
+        old = Store(location_at(store))
+        recipe, signatures = _at_settings_of(old, given), old.array("signature")
+        known, labels = _known(old, signatures), old.manifest.labels
+        intake = take_in(recipe, area, runner, skip_bad=skip_bad, known=known, labels_held=labels)
+        _refuse_held_sessions(old, intake)
+        intake = _noting_extra_electrodes(intake, old.channels)
+        manifest = _merged(old.manifest, intake.manifest)
+
+        held = old.space()
+        electrodes = in_order([*held.electrodes, *(e for one in intake.prepared for e in one.cap)])
+        graph = held.graph
+        if electrodes != held.electrodes or recipe.interpolation == "finetuned":
+            graph = fit_graph(recipe.interpolation, intake.domains, electrodes, start=graph)
+        added = fit_space(intake.prepared, graph, old.channels, recipe.settings(), runner)
+        matrices = fused_matrices(intake.prepared, added)
+        columns = trial_columns(intake.ordered)
+        columns["domain_index"] += len(held.source)
+        columns = {name: np.concatenate([old.columns[name], columns[name]]) for name in columns}
+        signal = replace(old.signal, shape=(len(columns["label"]), *old.signal.shape[1:]))
+        chunks = write_signal(
+            [(staged, matrices[domain]) for staged, domain in intake.ordered],
+            signal,
+            sink=destination.sink,
+            staging=area,
+            runner=runner,
+            after=old,
+        )
+        finish(
+            destination,
+            signal=signal,
+            chunks=[*_full_chunks(old), *chunks],
+            columns=columns,
+            signature=np.concatenate(
+                [
+                    widened(signatures, old.electrodes, graph.electrodes),
+                    trial_signatures(intake.ordered, graph.electrodes),
+                ]
+            ),
+            space=join([held.on(graph), added]),
+            manifest=manifest,
+        )
+    intake.tell()
+    return open_corpus(store)
+
+
+def _at_settings_of(old: Store, recipe: Recipe) -> Recipe:
+    """The recipe with the corpus's settings, unless it asks for others."""
+    held, name = old.manifest.recipe, old.location.name
+    if old.signal.data_type != "float32":
+        raise HarmonizeError(f"{name} is rounded to int16. Append to the corpus it was made from.")
+    agrees = {key: getattr(recipe, key) == getattr(held, key) for key in Settings.model_fields}
+    agrees["montage"] |= recipe.montage == old.channels
+    agrees["labels"] |= not held.labels or set(recipe.labels or [None]) <= set(held.labels)
+    agrees["graph"] = recipe.graph is None or PurePath(recipe.graph).name == held.graph
+    conflicts = [
+        f"{key} is {getattr(recipe, key)} in the recipe but {getattr(held, key)} in the corpus"
+        for key in sorted(recipe.model_fields_set & set(agrees))
+        if not agrees[key]
+    ]
+    if conflicts:
+        raise HarmonizeError(
+            f"Cannot append to {name}: {'; '.join(conflicts)}. Remove these keys from the recipe "
+            "to use the corpus's settings, or build a new corpus."
+        )
+    settings = {key: getattr(held, key) for key in Settings.model_fields}
+    own = {"labels": recipe.labels or held.labels, "montage": old.channels, "graph": None}
+    return recipe.replace(**settings | own)
+
+
+def _known(old: Store, signatures: np.ndarray) -> list[Known]:
+    keys = ("source", "subject", "session", "run")
+    rows: dict[tuple[str, ...], list[int]] = {}
+    for row, whose in enumerate(zip(*(old.columns[key] for key in keys), strict=True)):
+        rows.setdefault(whose, []).append(row)
+    return [
+        Known(
+            f"{entry.name} (source '{entry.source}'), which the corpus holds already",
+            signatures[rows.pop(tuple(getattr(entry, key) for key in keys), [])],
+            entry.digest,
+        )
+        for entry in old.manifest.recordings
+    ]
+
+
+def _refuse_held_sessions(old: Store, intake: Intake) -> None:
+    """A session is aligned as a whole, so more runs of it would change the trials already there."""
+    columns = (old.columns[key] for key in ("source", "subject", "session"))
+    held = {session_of(*whose) for whose in set(zip(*columns, strict=True))}
+    for staged, _ in intake.ordered:
+        one = staged.summary
+        if session_of(staged.source, one.subject, one.session) in held:
+            raise HarmonizeError(
+                f"{staged} belongs to session {one.session} of subject {one.subject}, which "
+                f"{old.location.name} holds already. Append only new subjects or sessions (see "
+                "`subjects:`); to add runs to a session, build the corpus again."
+            )
+
+
+def _noting_extra_electrodes(intake: Intake, channels: tuple[str, ...]) -> Intake:
+    sources = []
+    for entry in intake.manifest.sources:
+        caps = (one.cap for one in intake.prepared if one.domain.source == entry.name)
+        if extra := in_order(name for cap in caps for name in cap if name not in channels):
+            note = (
+                f"The corpus's montage cannot hold {listing(extra, 400)}. They inform the "
+                "interpolation but are not stored; build the corpus again to keep them."
+            )
+            entry = entry.model_copy(update={"notes": (*entry.notes, note)})
+        sources.append(entry)
+    return replace(intake, manifest=intake.manifest.model_copy(update={"sources": tuple(sources)}))
+
+
+def _merged(old: Manifest, new: Manifest) -> Manifest:
+    sources = {entry.name: entry for entry in old.sources}
+    for entry in new.sources:
+        sources[entry.name] = _merged_source(sources.get(entry.name, entry), entry)
+    libraries = dict(old.libraries)
+    for name, version in new.libraries.items():
+        versions = [*libraries.get(name, version).split(", "), version]
+        libraries[name] = ", ".join(dict.fromkeys(versions))
+    recipe = old.recipe.model_copy(update={"sources": old.recipe.sources + new.recipe.sources})
+    return old.model_copy(
+        update={
+            "recipe": recipe,
+            "labels": tuple(dict.fromkeys(old.labels + new.labels)),  # class indices stay
+            "libraries": libraries,
+            "sources": tuple(sources.values()),
+            **{k: getattr(old, k) + getattr(new, k) for k in ("recordings", "dropped", "skipped")},
+        }
+    )
+
+
+def _merged_source(old: SourceEntry, new: SourceEntry) -> SourceEntry:
+    if old.license and new.license and old.license != new.license:
+        raise HarmonizeError(
+            f"Source '{old.name}' is licensed {old.license} in the corpus but {new.license} in the "
+            "recipe. Correct `license`, or give the new recordings another source name."
+        )
+    credit = {key: getattr(old, key) or getattr(new, key) for key in ("license", "doi", "citation")}
+    return old.model_copy(update=credit | {"notes": tuple(dict.fromkeys(old.notes + new.notes))})
+
+
+def _full_chunks(old: Store) -> list[WrittenChunk]:
+    spec = old.signal
+    return [
+        WrittenChunk(old.root.checksums["signal"][index], old.checksums[spec.rows_of(index)])
+        for index in range(spec.shape[0] // spec.rows)
+    ]

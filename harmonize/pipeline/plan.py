@@ -1,0 +1,85 @@
+"""Say what a build would give, and all that would stop it, without writing anything."""
+
+from collections import Counter
+from typing import Any
+
+from ..electrodes import in_order
+from ..errors import HarmonizeError
+from ..recipe import load_recipe
+from ..recipe.reading import RecipeLike
+from ..store.location import PathLike
+from ..store.montage import resolve_montage
+from ..store.summary import remarks
+from ..tasks import running
+from ..temporal.windows import time_axis
+from .build import given_graph
+from .checks import emptiness, remove_duplicates
+from .first_pass import Problem, survey_sources
+from .fitting import Prepared, group_domains, prepare_domains
+from .provenance import describe
+from .staging import Staging
+
+
+def plan(
+    recipe: RecipeLike,
+    *,
+    workers: int | None = None,
+    staging: PathLike | None = None,
+    progress: bool = True,
+) -> dict[str, Any]:
+    """Run the first pass without keeping its trials, and sum it up as plain JSON values."""
+    recipe = load_recipe(recipe)
+    with running(workers=workers, progress=progress) as runner:
+        survey = survey_sources(recipe, Staging.at(staging), runner, on_problem=_go_on, keep=False)
+        survey.problems += remove_duplicates(survey)
+        prepared = prepare_domains(group_domains(survey.recordings), recipe.settings(), runner)
+    problems = survey.problems + emptiness(recipe, survey) if survey.recordings else survey.problems
+    channels: tuple[str, ...] = ()
+    try:
+        if prepared:
+            channels = resolve_montage(recipe.montage, [(p.domain.source, p.cap) for p in prepared])
+        given_graph(recipe)
+    except HarmonizeError as error:
+        problems.append(Problem("", str(error)))
+    trials = Counter((r.source, label) for r in survey.recordings for label in r.summary.labels)
+    manifest = describe(recipe, survey, prepared).model_copy(update={"skipped": ()})
+    n_times = len(time_axis(recipe.window, recipe.sfreq))
+    width = len({*channels, *(name for one in prepared for name in one.cap)})
+    matrices = 8 * len(prepared) * (width**2 + width * len(channels) + len(channels) ** 2)
+    staged = sum(one.domain.n_trials * one.matrix.shape[1] for one in prepared)
+    return {
+        "n_trials": trials.total(),
+        "n_domains": len(prepared),
+        "channels": list(channels),
+        "n_times": n_times,
+        "labels": list(manifest.labels),
+        "bytes": trials.total() * (4 * len(channels) * n_times + 8 * width) + matrices,
+        "staging_bytes": 4 * staged * n_times,
+        "sources": [
+            {
+                **_coverage(source.name, prepared, channels),
+                "trials": {label: n for (name, label), n in trials.items() if name == source.name},
+            }
+            for source in recipe.sources
+        ],
+        "remarks": remarks(
+            manifest, [(p.domain.source, p.domain.subject, p.noisy) for p in prepared]
+        ),
+        "problems": list(map(str, problems)),
+    }
+
+
+def _go_on(problem: Problem) -> None:
+    """A plan collects every problem instead of stopping at the first."""
+
+
+def _coverage(source: str, prepared: list[Prepared], channels: tuple[str, ...]) -> dict[str, Any]:
+    own = [one.domain for one in prepared if one.domain.source == source]
+    electrodes = in_order(name for domain in own for name in domain.electrodes)
+    return {
+        "name": source,
+        "n_subjects": len({domain.subject for domain in own}),
+        "measured": [name for name in channels if name in electrodes],
+        "interpolated": [name for name in channels if name not in electrodes],
+        "outside_montage": [name for name in electrodes if name not in channels],
+    }

@@ -1,0 +1,115 @@
+"""The manifest of what a survey found."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from pathlib import Path, PurePath
+
+from ..errors import listing
+from ..labels import label_order
+from ..recipe import Recipe, Source
+from ..store.manifest import (
+    DroppedTrial,
+    Manifest,
+    RecordingEntry,
+    ResolvedRecipe,
+    SkippedInput,
+    SourceEntry,
+)
+from .first_pass import Staged, Survey
+from .fitting import Prepared
+
+# The folders of an absolute path, which libraries put into their messages.
+_FOLDERS = re.compile(r"""(?<![\w./\\:*}-])(?:[A-Za-z]:)?[/\\](?:[^\s/\\'"][^/\\'"\n]*[/\\])+""")
+
+
+def describe(recipe: Recipe, survey: Survey, prepared: Sequence[Prepared]) -> Manifest:
+    """The manifest, short of the counts and fingerprint that the writer adds."""
+    found = (label for staged in survey.recordings for label in staged.summary.labels)
+    return Manifest(
+        recipe=ResolvedRecipe(
+            **dict(recipe.settings()),
+            graph=recipe.graph and PurePath(recipe.graph).name,
+            sources=tuple(source.portable() for source in recipe.sources),
+        ),
+        labels=recipe.labels or label_order(found),
+        libraries=survey.libraries,
+        sources=tuple(
+            _source_entry(source, recipe, survey, prepared)
+            for source in recipe.sources
+            if source.name in survey.listings
+        ),
+        recordings=tuple(
+            RecordingEntry(
+                **_whose(staged),
+                name=staged.summary.name,
+                sfreq=staged.summary.sfreq,
+                digest=staged.summary.digest,
+                missing=staged.summary.missing,
+                unselected=staged.summary.unselected,
+            )
+            for staged in survey.recordings
+        ),
+        dropped=tuple(
+            DroppedTrial(**_whose(staged), onset=onset, label=label, reason=reason)
+            for staged in survey.recordings
+            for onset, label, reason in staged.summary.dropped
+        ),
+        skipped=tuple(
+            SkippedInput(
+                source=problem.source,
+                subject=problem.subject,
+                name=problem.name,
+                reason=without_folders(problem.message, recipe.folder),
+            )
+            for problem in survey.problems
+            if problem.name
+        ),
+    )
+
+
+def without_folders(message: str, folder: Path) -> str:
+    """A message that may be stored: absolute paths are cut down to their last part."""
+    return _FOLDERS.sub("", message.replace(f"{folder}/", "") if folder.name else message)
+
+
+def _whose(staged: Staged) -> dict[str, str]:
+    one = staged.summary
+    return {"source": staged.source, "subject": one.subject, "session": one.session, "run": one.run}
+
+
+def _source_entry(
+    source: Source, recipe: Recipe, survey: Survey, prepared: Sequence[Prepared]
+) -> SourceEntry:
+    found = survey.listings[source.name]
+    own = [staged for staged in survey.recordings if staged.source == source.name]
+    notes = [*found.notes, *(note for staged in own for note in staged.summary.notes)]
+    notes += _absent_labels(source, own)
+    if recipe.reference not in ("keep", "average") and any(
+        one.domain.source == source.name and recipe.reference not in one.domain.electrodes
+        for one in prepared
+    ):
+        notes.append(
+            f"The reference {recipe.reference} was interpolated where it was not measured."
+        )
+    return SourceEntry(
+        name=source.name,
+        license=source.license or found.license,
+        doi=found.doi,
+        citation=source.citation or found.citation,
+        notes=tuple(dict.fromkeys(without_folders(note, recipe.folder) for note in notes)),
+    )
+
+
+def _absent_labels(source: Source, recordings: Sequence[Staged]) -> Iterator[str]:
+    """A label that no cue of a whole source has is most likely a mistyped event."""
+    seen: Counter[str] = Counter()
+    for one in (staged.summary for staged in recordings):
+        seen.update([*one.labels, *one.unselected, *(label for _, label, _ in one.dropped)])
+    mapped = {
+        label
+        for run in {staged.summary.run for staged in recordings}
+        for label in (source.event_map(run) or {}).values()
+    }
+    if absent := sorted(mapped - set(seen)):
+        yield f"No recording has an event for {listing(absent)}. Check the spelling in `events`."

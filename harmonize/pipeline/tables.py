@@ -1,0 +1,49 @@
+"""The per-trial arrays of a set of domains, in the order in which their trials are stored."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..electrodes import indices
+from .first_pass import Staged
+
+
+def in_recipe_order(
+    recordings: Sequence[Staged], groups: Sequence[Sequence[Staged]]
+) -> list[tuple[Staged, int]]:
+    """The recordings that have trials, each with its domain. Domains may interleave."""
+    domain_of = {staged: domain for domain, group in enumerate(groups) for staged in group}
+    return [(staged, domain_of[staged]) for staged in recordings if staged in domain_of]
+
+
+def trial_columns(ordered: Sequence[tuple[Staged, int]]) -> dict[str, np.ndarray]:
+    """Each trial's description."""
+    summaries = [staged.summary for staged, _ in ordered]
+    counts = [len(one.labels) for one in summaries]
+    text = {
+        "source": [staged.source for staged, _ in ordered],
+        **{key: [getattr(one, key) for one in summaries] for key in ("subject", "session", "run")},
+    }
+    return {
+        **{name: np.repeat(np.array(values, object), counts) for name, values in text.items()},
+        "label": np.array([label for one in summaries for label in one.labels], object),
+        "onset": np.array([onset for one in summaries for onset in one.onsets]),
+        "domain_index": np.repeat([domain for _, domain in ordered], counts),
+    }
+
+
+def widened(
+    signatures: np.ndarray, own: tuple[str, ...], electrodes: tuple[str, ...]
+) -> np.ndarray:
+    """(trial, own electrode) signatures -> (trial, electrode), zero at the others."""
+    wide = np.zeros((len(signatures), len(electrodes)), np.uint64)
+    wide[:, indices(own, electrodes)] = signatures
+    return wide
+
+
+def trial_signatures(
+    ordered: Sequence[tuple[Staged, int]], electrodes: tuple[str, ...]
+) -> np.ndarray:
+    """(trial, electrode) signatures of all the recordings."""
+    summaries = [staged.summary for staged, _ in ordered]
+    return np.concatenate([widened(s.signatures, s.electrodes, electrodes) for s in summaries])

@@ -1,0 +1,94 @@
+"""The first pass on one recording: cut it into trials at its own electrodes."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import HarmonizeError
+from ..recipe import Settings
+from ..sources.recording import Recording
+from ..spatial.alignment import scatter
+from ..store.arrays import checksum, raw_bytes
+from ..temporal.cutter import design_cutter
+from ..temporal.windows import place_windows
+from .signatures import signatures
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Summary:
+    """All that later steps need to know of a recording's trials, short of their samples."""
+
+    name: str
+    subject: str
+    session: str
+    run: str
+    sfreq: float
+    electrodes: tuple[str, ...]
+    missing: dict[str, str]
+    notes: list[str]
+    labels: list[str]
+    onsets: list[float]
+    dropped: list[tuple[float, str, str]]
+    """The onset, label and reason of each cue that gave no trial."""
+    unselected: dict[str, int]
+    scatter: np.ndarray
+    """(electrode, electrode) sum over trials of X Xᵀ / T."""
+    signatures: np.ndarray
+    checksums: np.ndarray
+
+    @property
+    def digest(self) -> str:
+        """A hash of all the trials; empty if there are none."""
+        return f"{checksum(raw_bytes(self.checksums)):016x}" if self.labels else ""
+
+
+def cut_trials(recording: Recording, settings: Settings) -> tuple[Summary, np.ndarray]:
+    """A recording's summary, and its (trial, electrode, time) float32 microvolts in time order."""
+    if settings.band and settings.band[1] >= recording.sfreq / 2:
+        raise HarmonizeError(
+            f"{recording.name} is sampled at {recording.sfreq:g} Hz, too slowly for a band up to "
+            f"{settings.band[1]:g} Hz. End `band` below {recording.sfreq / 2:g} Hz."
+        )
+    cutter = design_cutter(recording.sfreq, settings.sfreq, settings.band, settings.window)
+    cues = sorted(recording.cues, key=lambda cue: cue.sample)
+    places = place_windows(
+        [cue.sample for cue in cues],
+        [cue.label for cue in cues],
+        span=cutter.span,
+        n_samples=recording.signal.shape[1],
+        breaks=recording.breaks,
+        bad_spans=recording.bad_spans,
+    )
+    kept, dropped, unselected = [], [], Counter[str]()
+    for cue, place in zip(cues, places, strict=True):
+        if settings.labels and cue.label not in settings.labels:
+            unselected[cue.label] += 1
+        elif isinstance(place, str):
+            dropped.append((float(cue.onset), cue.label, place))
+        else:
+            kept.append((cue, place))
+    trials = np.empty((len(kept), len(recording.electrodes), len(cutter.times)), np.float32)
+    for index, (cue, stretch) in enumerate(kept):
+        trials[index] = cutter(recording.signal[:, stretch], cue.sample - stretch.start)
+    power = scatter(trials)
+    if not np.isfinite(power).all():
+        raise HarmonizeError(f"{recording.name} holds values too large to be EEG. Check the file.")
+    summary = Summary(
+        name=recording.name,
+        subject=recording.subject,
+        session=recording.session,
+        run=recording.run,
+        sfreq=float(recording.sfreq),
+        electrodes=recording.electrodes,
+        missing=dict(recording.missing),
+        notes=list(recording.notes),
+        labels=[cue.label for cue, _ in kept],
+        onsets=[float(cue.onset) for cue, _ in kept],
+        dropped=dropped,
+        unselected=dict(unselected),
+        scatter=power,
+        signatures=signatures(trials, recording.electrodes),
+        checksums=np.array([checksum(raw_bytes(trial)) for trial in trials], np.uint64),
+    )
+    return summary, trials

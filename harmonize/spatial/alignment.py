@@ -1,0 +1,44 @@
+"""Euclidean alignment (He and Wu, 2020) for signals that do not span all their channels."""
+
+import numpy as np
+
+_RELATIVE_FLOOR = 1e-11  # of the strongest variance: float32 resolves nothing weaker
+_ABSOLUTE_FLOOR = 1e-5  # µV², far below any amplifier's noise
+
+
+def scatter(trials: np.ndarray) -> np.ndarray:
+    """(trial, channel, time) -> the float64 sum over trials of X Xᵀ / T."""
+    total = np.zeros((trials.shape[1],) * 2)
+    # A few trials at a time, so that the float64 copy stays in the processor's cache.
+    step = max(1, 2**17 // (trials.shape[1] * trials.shape[2]))
+    for start in range(0, len(trials), step):
+        block = trials[start : start + step].transpose(1, 0, 2).astype(np.float64, order="C")
+        flat = block.reshape(len(total), -1)
+        total += flat @ flat.T
+    return total / trials.shape[2]
+
+
+def without_rounding(covariance: np.ndarray) -> np.ndarray:
+    """A measured covariance in µV², less the directions that hold only rounding error."""
+    n = len(covariance)
+    variances, directions = np.linalg.eigh(covariance)
+    real = variances > max(_ABSOLUTE_FLOOR, _RELATIVE_FLOOR * variances[-1])
+    # Average-referenced data saved as integers keep their quantisation noise in the common mode.
+    # Otherwise the common mode is among the strongest directions, never the weakest by far.
+    if n > 2 and covariance.sum() / n < min(0.2 * variances[1], 1e-3 * variances.mean()):
+        real[0] = False
+    if real.all():
+        return covariance
+    factor = directions[:, real] * np.sqrt(variances[real])
+    return factor @ factor.T
+
+
+def whitening(covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """(..., channel, channel) -> the pseudo-inverse square root, and the rank.
+
+    The whitened covariance is the projector on the span: rounding error outside it is not blown up.
+    """
+    variances, directions = np.linalg.eigh(covariance)
+    real = variances > _RELATIVE_FLOOR * variances[..., -1:]
+    gains = real / np.sqrt(np.where(real, variances, 1))
+    return (directions * gains[..., None, :]) @ directions.mT, real.sum(axis=-1)

@@ -1,0 +1,18 @@
+"""A short name for exactly these trials."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+
+import numpy as np
+
+from .schema import COLUMNS
+
+
+def fingerprint(arrays: Mapping[str, np.ndarray], scale: float | None = None) -> str:
+    """SHA-256 over the channels, the times and each trial's description and checksum.
+
+    It does not depend on chunking or compression. ``scale`` is that of an int16 signal.
+    """
+    content = [arrays[name].tolist() for name in ("channel", "time", *COLUMNS, "checksum")]
+    return hashlib.sha256(json.dumps([*content, scale], separators=(",", ":")).encode()).hexdigest()

@@ -1,0 +1,94 @@
+"""Where a corpus's bytes live: a folder, a zip or a URL, behind one interface."""
+
+import os
+from abc import ABC, abstractmethod
+from pathlib import Path
+
+from ..errors import HarmonizeError
+
+PathLike = str | os.PathLike[str]
+PRIVATE_PREFIX = ".harmonize-"
+"""Starts the names of locks and half-written files."""
+
+
+class Location(ABC):
+    """Bytes under slash-separated keys. Instances are picklable and safe across a fork."""
+
+    name: str
+    """For messages; holds no credential."""
+    is_remote = False
+
+    @abstractmethod
+    def get(self, key: str, start: int = 0, stop: int | None = None) -> bytes:
+        """A range of a key's bytes, short if they end early. FileNotFoundError if absent."""
+
+    def read_into(self, key: str, start: int, out: memoryview) -> int:
+        """Fill ``out`` from ``start`` on, and return the number of bytes read."""
+        data = self.get(key, start, start + len(out))
+        out[: len(data)] = data
+        return len(data)
+
+
+class WritableLocation(Location):
+    """A location in which each key is replaced all at once or not at all."""
+
+    @abstractmethod
+    def put(self, key: str, data: bytes | memoryview, *, durable: bool = False) -> None:
+        """Write a key. With ``durable`` it also survives a power cut."""
+
+    @abstractmethod
+    def put_file(self, key: str, path: Path) -> None:
+        """Move a local file to a key."""
+
+    @abstractmethod
+    def size(self, key: str) -> int | None:
+        """A key's length in bytes, or None if it is absent."""
+
+    @abstractmethod
+    def delete(self, key: str) -> None:
+        """Remove a key, if it is there."""
+
+    @abstractmethod
+    def names(self) -> list[str]:
+        """The files and folders at the top level."""
+
+    @abstractmethod
+    def sizes(self) -> dict[str, int]:
+        """Every key, at any depth, with its length."""
+
+
+def is_zip(place: PathLike) -> bool:
+    """Whether a path or URL names a zip file."""
+    text = os.fspath(place)
+    return (text.partition("?")[0] if "://" in text else text).lower().endswith(".zip")
+
+
+def tree_at(place: PathLike, *, cache: PathLike | None = None) -> WritableLocation:
+    """The folder or URL at a place."""
+    from .folder import Folder
+    from .remote import Remote
+
+    text = os.fspath(place).removeprefix("file://")
+    if not text:
+        raise HarmonizeError("The path is empty. Name a folder or a URL.")
+    return Remote(text, cache=cache) if "://" in text else Folder(Path(text))
+
+
+def file_at(place: PathLike, *, cache: PathLike | None = None) -> tuple[WritableLocation, str]:
+    """The folder or URL that holds a file, and the file's key in it."""
+    text = os.fspath(place).removeprefix("file://")
+    if "://" in text:
+        path, mark, query = text.partition("?")
+        parent, _, name = path.rpartition("/")
+        return tree_at(parent, cache=cache), name + mark + query
+    resolved = Path(text).expanduser().resolve()
+    return tree_at(resolved.parent), resolved.name
+
+
+def location_at(place: PathLike, *, cache: PathLike | None = None) -> Location:
+    """The folder, zip or URL at a place, for reading."""
+    if is_zip(place):
+        from .archive import Archive
+
+        return Archive(*file_at(place, cache=cache))
+    return tree_at(place, cache=cache)

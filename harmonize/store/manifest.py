@@ -1,0 +1,99 @@
+"""The manifest: where a corpus came from and what happened to it on the way."""
+
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict
+
+from ..recipe import Settings
+
+
+class _Entry(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", use_attribute_docstrings=True)
+
+
+class ResolvedRecipe(Settings):
+    """The recipe with its defaults filled in and its absolute paths cut short."""
+
+    graph: str | None = None
+    """The name of the graph file, if one was given."""
+    sources: tuple[dict[str, Any], ...]
+    """As the recipes gave them. Appending to a source lists it again."""
+
+
+class SourceEntry(_Entry):
+    """A source's credit and size."""
+
+    name: str
+    license: str | None = None
+    doi: str | None = None
+    citation: str | None = None
+    n_subjects: int = 0
+    trials: dict[str, int] = {}
+    """The number of trials of each label."""
+    notes: tuple[str, ...] = ()
+    """What was left out, guessed or repaired."""
+
+
+class RecordingEntry(_Entry):
+    """A recording that was read."""
+
+    source: str
+    subject: str
+    session: str
+    run: str
+    name: str
+    sfreq: float
+    """Its native rate, in Hz."""
+    digest: str
+    """A hash of its trials at its own electrodes; empty if it gave none."""
+    missing: dict[str, str] = {}
+    """Electrode -> why it was not used."""
+    unselected: dict[str, int] = {}
+    """The number of cues of each label that the recipe's `labels` left out."""
+
+
+class DroppedTrial(_Entry):
+    """A cue that gave no trial."""
+
+    source: str
+    subject: str
+    session: str
+    run: str
+    onset: float
+    label: str
+    reason: str
+
+
+class SkippedInput(_Entry):
+    """A file or MOABB subject that --skip-bad passed over."""
+
+    source: str
+    subject: str
+    name: str
+    reason: str
+
+
+class ExportEntry(_Entry):
+    """How a copy differs from the corpus it was made from."""
+
+    parent: str
+    """The fingerprint of that corpus."""
+    max_error: float = 0.0
+    """The largest rounding error of any sample, in the signal's units."""
+
+
+class Manifest(_Entry):
+    """The provenance of a corpus."""
+
+    format_version: Literal[1] = 1
+    fingerprint: str = ""
+    """SHA-256 over the channels, the times and every trial's description and checksum."""
+    recipe: ResolvedRecipe
+    labels: tuple[str, ...]
+    """The vocabulary; a label's position is its class index."""
+    libraries: dict[str, str]
+    sources: tuple[SourceEntry, ...]
+    recordings: tuple[RecordingEntry, ...]
+    dropped: tuple[DroppedTrial, ...] = ()
+    skipped: tuple[SkippedInput, ...] = ()
+    export: ExportEntry | None = None

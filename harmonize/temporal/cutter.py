@@ -1,0 +1,95 @@
+"""Band-pass, resample and window in one FFT pass per trial.
+
+Each trial is transformed with a margin as long as the filter rings, so it equals the same seconds
+of a recording filtered whole. Working from the cue puts the first output sample exactly on the
+window's start, at any pair of rates.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from .response import gain, ringing
+from .windows import time_axis
+
+_MAX_DRIFT = 0.01  # output samples over a trial, for rates with no small common multiple
+
+
+@dataclass(frozen=True, eq=False)
+class Cutter:
+    """Turns the samples around a cue into a trial."""
+
+    times: np.ndarray
+    span: tuple[int, int]
+    """The native samples that the window covers, counted from the cue, end excluded."""
+    margin: int
+    n_in: int
+    n_out: int
+    response: np.ndarray | None
+    """Gain, shift and scale of each frequency; None if samples are just copied."""
+    keeps_offset: bool
+
+    def __call__(self, stretch: np.ndarray, cue: int) -> np.ndarray:
+        """(..., sample) float32 without a break -> (..., time) float32.
+
+        Where the margin passes an end of the stretch, the signal is mirrored about its last
+        point, as MNE does.
+        """
+        if self.response is None:
+            return stretch[..., cue + self.span[0] : cue + self.span[1]]
+        start = cue + self.span[0] - self.margin
+        stop = start + self.n_in
+        before, after = max(-start, 0), max(stop - stretch.shape[-1], 0)
+        block = stretch[..., start + before : stop - after]
+        # Offsets of tens of millivolts would use up float32's digits.
+        offset = block[..., :1]
+        block = np.subtract(block, offset, order="C")
+        if before or after:
+            widths = [(0, 0)] * (block.ndim - 1) + [(before, after)]
+            block = np.pad(block, widths, mode="reflect", reflect_type="odd")
+        # NumPy stays in float32 only when it is asked to scale, hence "forward".
+        spectrum = np.fft.rfft(block, norm="forward")
+        spectrum[..., : len(self.response)] *= self.response
+        trial = np.fft.irfft(spectrum, self.n_out)[..., : len(self.times)]
+        return trial + offset if self.keeps_offset else trial
+
+
+@lru_cache(maxsize=64)
+def design_cutter(
+    native: float, sfreq: float, band: tuple[float, float] | None, window: tuple[float, float]
+) -> Cutter:
+    """The cutter from a native rate to ``sfreq``. The band must end below both Nyquist rates."""
+    times = time_axis(window, sfreq)
+    span = round(times[0] * native), round((times[-1] + 1 / sfreq) * native)
+    if band is None and native == sfreq:
+        return Cutter(times, span, 0, 0, 0, None, True)
+    margin = ringing(band, native, sfreq)
+    n_in, n_out = _lengths(span[1] - span[0] + 2 * margin, sfreq / native, len(times))
+    bins = np.arange(min(n_in, n_out) // 2 + 1)
+    delay = times[0] * native - (span[0] - margin)
+    response = gain(bins * native / n_in, band, native, sfreq) * n_out
+    response[response < 1e-12] = 0  # denormal numbers are slow
+    response = response * np.exp(2j * np.pi * bins * delay / n_in)
+    return Cutter(times, span, margin, n_in, n_out, response.astype(np.complex64), band is None)
+
+
+def _lengths(needed: int, ratio: float, n_times: int) -> tuple[int, int]:
+    """Input and output lengths in the ratio of the rates, chosen to be quick to transform."""
+    n_in = np.arange(needed, 2 * needed + 4096)
+    n_out = np.maximum(np.rint(n_in * ratio), n_times).astype(int)
+    drift = np.abs(n_out / (n_in * ratio) - 1) * n_times
+    usable = drift <= (1e-9 if drift.min() <= 1e-9 else max(_MAX_DRIFT, drift.min()))
+    n_in, n_out = n_in[usable], n_out[usable]
+    best = np.argmin(_fft_cost(n_in) + _fft_cost(n_out))
+    return int(n_in[best]), int(n_out[best])
+
+
+def _fft_cost(lengths: np.ndarray) -> np.ndarray:
+    """Roughly the work of an FFT: its length times the sum of its prime factors."""
+    rest, factors = lengths.copy(), np.zeros_like(lengths)
+    for prime in (2, 3, 5):
+        while (divides := rest % prime == 0).any():
+            rest[divides] //= prime
+            factors[divides] += prime
+    return lengths * (factors + np.minimum(2 * (rest - 1), 200))

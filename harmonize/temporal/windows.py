@@ -1,0 +1,55 @@
+"""Which cues give a trial, and why the others do not."""
+
+from bisect import bisect_right
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+
+def time_axis(window: tuple[float, float], sfreq: float) -> np.ndarray:
+    """Seconds from the cue of a trial's samples: multiples of 1 / sfreq, the end excluded."""
+    start, end = window
+    return (round(start * sfreq) + np.arange(round((end - start) * sfreq))) / sfreq
+
+
+def place_windows(
+    samples: Sequence[int],
+    labels: Sequence[str],
+    *,
+    span: tuple[int, int],
+    n_samples: int,
+    breaks: Sequence[int] = (),
+    bad_spans: Sequence[tuple[int, int]] = (),
+) -> list[slice | str]:
+    """For each cue, the unbroken stretch that holds its window, or the reason to drop it."""
+    edges = sorted({0, n_samples, *(sample for sample in breaks if 0 < sample < n_samples)})
+    labels_at = defaultdict(set)
+    for sample, label in zip(samples, labels, strict=True):
+        labels_at[sample].add(label)
+
+    def place(sample: int) -> slice | str:
+        start, stop = sample + span[0], sample + span[1]
+        if start < 0:
+            return "the window starts before the recording"
+        if stop > n_samples:
+            return "the window ends after the recording"
+        # The cue counts too: in joined epochs, a late window could lie wholly in the next one.
+        edge = bisect_right(edges, min(start, sample))
+        if not 0 < edge < len(edges) or max(stop, sample) > edges[edge]:
+            return "the window crosses a gap or seam"
+        if any(bad_start < stop and start < bad_stop for bad_start, bad_stop in bad_spans):
+            return "the window overlaps a span marked bad"
+        return slice(edges[edge - 1], edges[edge])
+
+    placed: list[slice | str] = []
+    seen = set()
+    for sample in samples:
+        if len(labels_at[sample]) > 1:
+            placed.append("cues with different labels fall on one sample")
+        elif sample in seen:
+            placed.append("the cue repeats another on the same sample")
+        else:
+            placed.append(place(sample))
+        seen.add(sample)
+    return placed
