@@ -1,0 +1,30 @@
+"""The list of MOABB's motor data sets that ``harmonize datasets`` prints."""
+
+from dataclasses import asdict
+from typing import Any
+
+from ...labels import canonical_label
+from .catalogue import entries
+from .quirks import quirks_of
+
+_CAUTIONS = {
+    "named": None,
+    "guessed": "channel names are guessed: needs 'rename'",
+    "bipolar": "bipolar channels: refused",
+}
+
+
+def motor_datasets(labels: tuple[str, ...] = ()) -> list[dict[str, Any]]:
+    """One plain dictionary for each motor data set that has all the given labels."""
+    wanted = set(map(canonical_label, labels))
+    rows = []
+    for entry in entries().values():
+        quirks = quirks_of(entry.name)
+        spelled = [canonical_label(label) for label in entry.labels]
+        if quirks.not_motor or not wanted <= set(spelled):
+            continue
+        row = asdict(entry) | {"subjects": len(entry.subjects), "labels": spelled}
+        row["seconds"] = round(entry.interval[1] - entry.interval[0], 3)
+        del row["interval"]
+        rows.append(row | {"movement": quirks.movement, "caution": _CAUTIONS[quirks.electrodes]})
+    return rows

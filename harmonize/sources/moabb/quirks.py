@@ -1,0 +1,174 @@
+"""What must be known of a data set beyond what MOABB says, from reading MOABB's loaders."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+
+from ...labels import canonical_label
+from . import seams
+
+Movement = Literal["imagined", "executed", "attempted", "mixed"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Quirks:
+    """A data set that is not in the table is imagined movement in continuous runs."""
+
+    not_motor: str | None = None
+    """What the data set records instead."""
+    movement: Movement = "imagined"
+    """With the default options."""
+    electrodes: Literal["named", "guessed", "bipolar"] = "named"
+    seams: Callable[[Any, np.ndarray], list[int]] | None = None
+    options: Mapping[str, Any] = field(default_factory=dict)
+    """Where MOABB's default does not suit a corpus."""
+    takes_sessions: bool = False
+    """Whether the constructor's ``sessions`` saves reading the others."""
+    rename: Mapping[str, str] = field(default_factory=dict)
+    sign: str = ""
+    """The data set's part of the setting MNE_DATASETS_<SIGN>_PATH."""
+    files: tuple[str, ...] = ()
+    """Patterns under that path that each match once a subject is downloaded."""
+    remark: str | None = None
+
+
+def _bnci(folder: str, letter: str, parts: str = "TE") -> dict[str, Any]:
+    stem = f"MNE-bnci-data/~bci/database/{folder}/{letter}{{subject:02}}"
+    return {"sign": "BNCI", "files": tuple(f"{stem}{part}.mat" for part in parts)}
+
+
+_GIGADB = "gigadb-datasets/live/pub/10.5524/100001_101000"
+_SHIN = "MNE-eegfnirs-data/EEG/subject {subject:02}/with occular artifact"
+_SPEECH = Quirks(not_motor="imagined speech")
+_DREYER = Quirks(remark="Dreyer2023 holds the same recordings as Dreyer2023A, B and C together")
+_GUTTMANN = "GuttmannFlury2025_MI and GuttmannFlury2025_ME record the same people"
+
+# Berlin's names from before the 10-05 system, and the sites at which MOABB places them.
+_BERLIN = {
+    "FFC7": "FFT7h", "FFC8": "FFT8h", "CFC7": "FTT7h", "CFC8": "FTT8h", "CCP7": "TTP7h",
+    "CCP8": "TTP8h", "PCP7": "TPP7h", "PCP8": "TPP8h", "OPO1": "POO1", "OPO2": "POO2",
+    **{f"FAF{n}": f"AFF{n}h" for n in (1, 2, 5, 6)},
+    **{f"CFC{n}": f"FCC{n}h" for n in range(1, 7)},
+    **{f"PCP{n}": f"CPP{n}h" for n in range(1, 7)},
+}  # fmt: skip
+
+_QUIRKS = {
+    "AguileraRodriguez2025": _SPEECH,
+    "BCIComp2020UpperLimb": Quirks(seams=seams.zero_padding),
+    "BNCI2003_004": Quirks(rename=_BERLIN),
+    "BNCI2014_001": Quirks(**_bnci("001-2014", "A")),
+    "BNCI2014_002": Quirks(electrodes="guessed", **_bnci("002-2014", "S")),
+    "BNCI2014_004": Quirks(electrodes="bipolar"),
+    "BNCI2015_001": Quirks(**_bnci("001-2015", "S", "AB")),
+    "BNCI2015_004": Quirks(not_motor="mental tasks"),
+    "BNCI2019_001": Quirks(movement="attempted", seams=seams.zero_padding),
+    "BNCI2020_001": Quirks(movement="executed"),
+    "BNCI2022_001": Quirks(not_motor="the difficulty of a piloting task"),
+    "BNCI2024_001": Quirks(movement="executed"),
+    "BNCI2025_001": Quirks(movement="executed"),
+    "BNCI2025_002": Quirks(movement="attempted"),
+    "Beetl2021_A": Quirks(seams=seams.at_markers),
+    "Beetl2021_B": Quirks(seams=seams.at_markers),
+    "Cho2017": Quirks(
+        seams=seams.cho2017,
+        sign="GIGADB",
+        files=(f"MNE-gigadb-data/{_GIGADB}/100295/mat_data/s{{subject:02}}.mat",),
+        remark="all left trials come before all right trials, so their order and onsets are not "
+        "those of the experiment",
+    ),
+    "Dreyer2023": _DREYER,
+    "Dreyer2023A": _DREYER,
+    "Dreyer2023B": _DREYER,
+    "Dreyer2023C": _DREYER,
+    "FakeDataset": Quirks(remark="FakeDataset is white noise, not EEG"),
+    "Gao2026": Quirks(not_motor="visual imagery"),
+    "GuttmannFlury2025_ME": Quirks(movement="executed", remark=_GUTTMANN),
+    "GuttmannFlury2025_MI": Quirks(remark=_GUTTMANN),
+    "HefmiIch2025": Quirks(seams=seams.zero_padding),
+    "Kaneshiro2015": Quirks(not_motor="the viewing of pictures"),
+    "Lee2019_MI": Quirks(
+        takes_sessions=True,
+        sign="LEE2019-MI",
+        files=(
+            f"MNE-lee2019-mi-data/{_GIGADB}/100542/session{{session}}/s{{subject}}/*_EEG_MI.mat",
+        ),
+    ),
+    "Nguyen2017_L": _SPEECH,
+    "Nguyen2017_S": _SPEECH,
+    "Nguyen2017_SL": _SPEECH,
+    "Nguyen2017_V": _SPEECH,
+    "Nieto2022": _SPEECH,
+    "Ofner2017": Quirks(movement="mixed", seams=seams.zero_padding),
+    "PhysionetMI": Quirks(
+        sign="EEGBCI",
+        files=("MNE-eegbci-data/files/eegmmidb/1.0.0/S{subject:03}/S{subject:03}R{run:02}.edf",),
+    ),
+    "Pressel2016": _SPEECH,
+    "Schirrmeister2017": Quirks(
+        movement="executed",
+        sign="SCHIRRMEISTER2017",
+        files=tuple(
+            f"MNE-schirrmeister2017-data/**/{part}/{{subject}}.edf" for part in ("train", "test")
+        ),
+        remark="each file joins several runs at places that MOABB does not mark, so the filter "
+        "passes over those joins",
+    ),
+    "Shin2017A": Quirks(sign="BBCIFNIRS", files=(f"{_SHIN}/cnt.mat", f"{_SHIN}/mrk.mat")),
+    "Shin2017B": Quirks(not_motor="mental arithmetic"),
+    "Stieger2021": Quirks(
+        seams=seams.two_seconds_before_markers,
+        # MOABB would fill in the noisy electrodes, and they would pass for measured ones.
+        options={"fix_bads": False},
+        takes_sessions=True,
+        remark="MOABB leaves out trials that are short or hold artefacts; they are not counted",
+    ),
+    "Wairagkar2018": Quirks(movement="executed", seams=seams.zero_padding),
+    "Wang2026": Quirks(
+        seams=seams.zero_padding,
+        remark="MOABB leaves out trials shorter than 5 s; they are not counted",
+    ),
+    "Weibo2014": Quirks(
+        seams=seams.zero_padding, sign="WEIBO", files=("MNE-weibo-2014/subject_{subject}.mat",)
+    ),
+    "Wu2020": Quirks(movement="executed"),
+    "Zhou2016": Quirks(
+        sign="ZHOU2016",
+        files=tuple(
+            f"MNE-BIDS-zhou2016/sub-{{subject}}/**/*{end}" for end in (".edf", ".tsv", ".json")
+        ),
+    ),
+}
+
+
+def quirks_of(name: str) -> Quirks:
+    """The quirks of the data set with this class name."""
+    return _QUIRKS.get(name, Quirks())
+
+
+def movement_of(name: str, options: Mapping[str, Any]) -> Movement:
+    """Whether people imagined or made the movements that these options select."""
+    default = quirks_of(name).movement
+    if options.get("condition") == "realMove" or options.get("paradigm_type") == "ME":
+        return "executed"
+    if options.get("executed", default == "mixed"):
+        return "mixed" if options.get("imagined", True) else "executed"
+    return "imagined" if default == "mixed" else default
+
+
+def physionet_runs(options: Mapping[str, Any]) -> list[int]:
+    """PhysioNet's own numbers of the task runs: even ones are imagined, odd ones executed."""
+    wanted = (options.get("imagined", True), options.get("executed", False))
+    return [run for run in range(3, 15) if wanted[run % 2]]
+
+
+def is_executed(name: str, session: str, run: str) -> bool:
+    """Which kind a run is, in a data set whose movement is mixed."""
+    return int(run) % 2 == 1 if name == "PhysionetMI" else session.endswith("execution")
+
+
+def executed_label(label: str) -> str:
+    """The label of an executed movement in a source that also holds imagined ones."""
+    label = canonical_label(label)
+    return label if label == "rest" else f"executed_{label}"
