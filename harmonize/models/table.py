@@ -46,3 +46,8 @@ def model_options(name: str, given: Mapping[str, Any] | None = None) -> StrictMo
         return kind.model_validate(dict(given or {}))
     except ValidationError as error:
         raise HarmonizeError(explain(error, f"An option of the model {name}")) from None
+
+
+def can_draw(name: str) -> bool:
+    """Whether a model has a figure of what it learned."""
+    return model_class(name).draw is not Model.draw

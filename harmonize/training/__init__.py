@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from .dataset import CorpusDataset
     from .decoder import Decoder, load_decoder, train
     from .evaluation import evaluate
+    from .prediction import Prediction
     from .results import Evaluation
     from .samplers import BalancedSampler
     from .stream import CorpusStream
@@ -21,6 +22,7 @@ __all__ = [
     "Decoder",
     "DeepCSPLoss",
     "Evaluation",
+    "Prediction",
     "augment",
     "evaluate",
     "load_decoder",
@@ -36,6 +38,7 @@ _MODULES = {
     "Decoder": ".decoder",
     "DeepCSPLoss": "..models.deepcsp_loss",
     "Evaluation": ".results",
+    "Prediction": ".prediction",
     "augment": ".augmentation",
     "evaluate": ".evaluation",
     "load_decoder": ".decoder",

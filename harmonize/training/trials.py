@@ -42,7 +42,8 @@ class Signal:
 
     read: Callable[[np.ndarray], np.ndarray]
     """Rows -> (row, channel, time) float32."""
-    shape: tuple[int, int, int]
+    shape: tuple[int, ...]
+    """The numbers of rows, channels and samples."""
     covariance: np.ndarray
     """(domain, channel, channel) mean covariance of the signal as ``read`` gives it. Its span is
     the domain's, and when domains are aligned it is the projector on that span."""

@@ -1,0 +1,87 @@
+"""The options that ``evaluate`` and ``train`` share."""
+
+from typing import Any
+
+import click
+
+from harmonize.choices import MODELS
+
+from .options import combine, seed_option
+
+
+def parse_pairs(_context: Any, _parameter: Any, texts: tuple[str, ...]) -> dict[str, str]:
+    """A repeated KEY=VALUE option as a dictionary."""
+    pairs: dict[str, str] = {}
+    for text in texts:
+        key, equals, value = (part.strip() for part in text.partition("="))
+        if not key or not equals:
+            raise click.BadParameter(f"'{text}' is not of the form KEY=VALUE.")
+        if key in pairs:
+            raise click.BadParameter(f"'{key}' is given twice.")
+        pairs[key] = value
+    return pairs
+
+
+model_options = combine(
+    click.option("--model", type=click.Choice(MODELS), default=MODELS[0], show_default=True),
+    click.option(
+        "--option",
+        "options",
+        multiple=True,
+        metavar="KEY=VALUE",
+        callback=parse_pairs,
+        help="One of the model's options; repeatable.",
+    ),
+    click.option("--epochs", type=click.IntRange(min=1), help="Short for --option epochs=N."),
+    click.option(
+        "--max-trials",
+        type=click.IntRange(min=2),
+        metavar="N",
+        help="Train on at most N trials of each subject, evenly over the classes.",
+    ),
+    click.option(
+        "--augment",
+        type=click.IntRange(min=1),
+        metavar="N",
+        help="Make N participants of each training subject, N - 1 of them by shifting dipoles.",
+    ),
+    click.option(
+        "--augment-components",
+        type=click.Choice(("all", "strongest", "sensorimotor", "well-fitted")),
+        help="Whose dipoles to shift.  [default: all]",
+    ),
+    click.option(
+        "--augment-distance",
+        type=click.FloatRange(min=0),
+        metavar="MM",
+        help="The least shift of a dipole.  [default: 15]",
+    ),
+    click.option(
+        "--forward",
+        metavar="FILE",
+        help="An MNE forward model for --augment.  [default: a layered sphere]",
+    ),
+    seed_option,
+)
+
+
+def training_arguments(given: dict[str, Any]) -> dict[str, Any]:
+    """Take ``model_options`` out of a command's parameters, as the library's keywords."""
+    options, epochs, n = given.pop("options"), given.pop("epochs"), given.pop("augment")
+    if epochs is not None and "epochs" in options:
+        raise click.UsageError("Give --epochs or --option epochs=N, not both.")
+    names = {"components": "augment_components", "distance": "augment_distance"}
+    details = {key: given.pop(name) for key, name in (names | {"forward": "forward"}).items()}
+    details = {key: value for key, value in details.items() if value is not None}
+    if details and n is None:
+        raise click.UsageError("The options for augmentation need --augment N.")
+    return {
+        "options": options if epochs is None else options | {"epochs": epochs},
+        "augment": None if n is None else {"n": n, **details},
+        **{key: given.pop(key) for key in ("model", "max_trials", "seed")},
+    }
+
+
+def take_selection(given: dict[str, Any]) -> dict[str, Any]:
+    """Take ``selection_options`` out of a command's parameters."""
+    return {key: given.pop(key) for key in ("source", "subject", "session", "run", "label")}
