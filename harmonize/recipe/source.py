@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections import Counter
 from pathlib import Path, PureWindowsPath
 from typing import Annotated, Any, Literal, Self
 
@@ -11,8 +12,7 @@ from pydantic.json_schema import SkipJsonSchema
 from .. import limits
 from ..errors import HarmonizeError, listing
 from ..identifiers import identifier
-from ..labels import canonical_label
-from ..sources.units import MICROVOLTS, voltage_unit
+from ..units import MICROVOLTS, voltage_unit
 from .fields import Label, StrictModel, Text, Texts
 
 _LOCATIONS = ("moabb", "files", "bids", "mne")
@@ -132,16 +132,12 @@ class Source(StrictModel):
         maps = [value for value in events.values() if isinstance(value, dict)]
         if 0 < len(maps) < len(events):
             raise ValueError("give either a label for each event or a map for each run, not both.")
-        for labels in maps or [events]:
-            if blank := [key for key, label in labels.items() if label in (None, "")]:
-                raise ValueError(
-                    f"{listing(map(repr, blank))} has no label. Give each event one, such as "
-                    "left_hand, or remove its line."
-                )
         runs = [run for key in events for run in _runs(str(key))] if maps else []
-        if repeated := {run for run in runs if runs.count(run) > 1}:
+        if repeated := [run for run, count in Counter(runs).items() if count > 1]:
             raise ValueError(f"run {listing(sorted(repeated))} has two maps. Remove one.")
-        return events
+        # 'harmonize init' lists every event with a blank label, and those left blank are not used.
+        used = [_labelled(labels) for labels in maps or [events]]
+        return dict(zip(events, used, strict=True)) if maps else used[0]
 
     @model_validator(mode="after")
     def _check_location(self) -> Self:
@@ -167,7 +163,7 @@ class Source(StrictModel):
         """Event -> label in one run; empty if the source has no ``events``."""
         by_run = self.maps_by_run()
         if not by_run:
-            return {key: canonical_label(str(label)) for key, label in (self.events or {}).items()}
+            return {key: str(label) for key, label in (self.events or {}).items()}
         if identifier(run) not in by_run:
             raise HarmonizeError(
                 f"'events' has no map for run {run}, only for {listing(by_run)}. Add one, or "
@@ -198,6 +194,16 @@ class Source(StrictModel):
         if self.mne is not None:
             kept["mne"] = "objects in memory"
         return kept
+
+
+def _labelled(labels: dict[Any, Any]) -> dict[Any, Any]:
+    used = {key: label for key, label in labels.items() if label not in (None, "")}
+    if not used:
+        raise ValueError(
+            "no event has a label yet. Write one, such as left_hand, after each event that starts "
+            f"a trial: {listing(map(repr, labels)) or 'none is listed'}."
+        )
+    return used
 
 
 def _runs(key: str) -> list[str]:

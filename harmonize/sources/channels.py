@@ -9,9 +9,9 @@ from ..electrodes import in_order, site
 from ..errors import HarmonizeError, listing
 from ..recipe.source import Source
 from ..text import fold
+from ..units import voltage_unit
 from .contents import Channel, Contents
 from .names import Derivation, bare, derivation, is_not_eeg, is_off_grid, is_trigger, sockets
-from .units import voltage_unit
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -145,7 +145,7 @@ def choose(contents: Contents, source: Source) -> Choice:
     if unknown and not (wanted and {site(name) for name in wanted} <= set(sites.values())):
         from .placement import place_channels
 
-        placed, remarks = place_channels(contents, unknown, sites, source.cap)
+        placed, remarks = place_channels(contents, unknown, sites, source)
         sites |= {index: name for index, name in placed.items() if name}
         unknown = [index for index in unknown if index not in placed]
         notes += remarks

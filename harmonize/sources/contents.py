@@ -9,6 +9,7 @@ import numpy as np
 
 from .. import limits
 from ..errors import HarmonizeError
+from .timeline import Timeline
 
 ANNOTATIONS = "annotations"
 
@@ -48,12 +49,16 @@ class Contents:
     """By carrier: the annotations, a column, a stream. Trigger channels are not included."""
     spare_events: Mapping[str, Sequence[Event]] = field(default_factory=dict)
     """Carriers that count only when ``events_from`` names them."""
+    spare_triggers: bool = False
+    """True if trigger channels, too, count only when named."""
     codes: Callable[[int], np.ndarray] | None = None
     """A trigger channel's values, where they are not what ``read`` gives."""
     breaks: tuple[float, ...] = ()
     """Seconds of signal at which a sample does not continue the one before."""
     clock: tuple[tuple[float, float], ...] = ()
     """(seconds of signal, seconds since the start) wherever the recording resumed after a gap."""
+    timeline: Timeline | None = None
+    """The samples' time stamps, if the file has them."""
     epochs: tuple[float, ...] = ()
     """Each epoch's time zero, in seconds of signal, if the file holds epochs."""
     positions: Callable[[], Mapping[str, np.ndarray]] = dict
@@ -74,6 +79,30 @@ def read_rows(rows: np.ndarray) -> Read:
         return signal
 
     return read
+
+
+def join_epochs(data: np.ndarray, channels: tuple[Channel, ...], start: float) -> Contents:
+    """(epoch, channel, sample) data end to end. ``start`` is each epoch's first time, in s."""
+    count, _, length = data.shape
+    if not count:
+        raise HarmonizeError("it holds no epochs. Leave it out.")
+    sfreq = channels[0].sfreq
+    starts = np.arange(count) * length
+
+    def read(indices: Sequence[int], factors: np.ndarray) -> np.ndarray:
+        signal = np.empty((len(indices), count * length), np.float32)
+        for first, epoch in zip(starts, data, strict=True):
+            signal[:, first : first + length] = read_rows(epoch)(indices, factors)
+        return signal
+
+    return Contents(
+        channels=channels,
+        read=read,
+        breaks=tuple((starts[1:] / sfreq).tolist()),
+        epochs=tuple(((starts - round(start * sfreq)) / sfreq).tolist()),
+        spare_triggers=True,
+        notes=("Epochs are filtered one by one, so their first and last moments are less exact.",),
+    )
 
 
 def check_channel_count(count: int) -> None:

@@ -11,8 +11,9 @@ import numpy as np
 
 from ..errors import HarmonizeError, listing, suggestion
 from ..identifiers import identifier, natural_key
+from ..labels import canonical_label
 from ..text import fold
-from .contents import Contents, Event
+from .contents import ANNOTATIONS, Contents, Event
 from .recording import Cue
 
 Carriers = Mapping[str, Sequence[Event]]
@@ -20,6 +21,7 @@ Carriers = Mapping[str, Sequence[Event]]
 _BREAK = re.compile(r"(bad|edge)?[ _]?boundary|new segment/?.*|discontinuity|bad_acq_skip", re.I)
 _BAD = re.compile(r"bad([^a-z].*)?", re.I | re.S)
 _MARKER_TYPE = re.compile(r"(Stimulus|Response|Comment|Event|Marker|Toggle|Optic)/(.+)")
+_STATE_SECONDS = 1.0
 _IN_A_GAP = -(2**40)
 """The sample of an event that fell while nothing was recorded: outside any signal."""
 
@@ -40,9 +42,38 @@ def trigger_events(values: np.ndarray, sfreq: float) -> tuple[list[Event], int]:
     # While lines settle, each is as it was before or as it will be after.
     settling = (held & ~(around[:-2] | around[2:])) == 0
     glitch = (held != 0) & (lengths == 1) & settling & (is_long[:-2] | is_long[2:])
-    kept = (held != 0) & ~glitch
+    # Between pulses 0 is nothing, but among codes that are held for whole trials it is a code too.
+    is_state = held.any() and np.median(lengths[held != 0]) >= _STATE_SECONDS * sfreq
+    kept = ((held != 0) | is_state) & ~glitch
     onsets = (starts[kept] / sfreq).tolist()
     return list(map(Event, onsets, held[kept].tolist())), int(glitch.sum())
+
+
+def column_events(values: np.ndarray, sfreq: float) -> list[Event]:
+    """The events of a column with a marker, a blank or a code for each sample."""
+    if values.dtype.kind in "iufb" and np.isfinite(values).all() and not (values % 1).any():
+        return trigger_events(values, sfreq)[0]
+    texts = np.where(values != values, "", values.astype(str))  # NaN is a blank
+    starts = np.flatnonzero(np.r_[True, texts[1:] != texts[:-1]]).tolist()
+    events = [Event(start / sfreq, str(texts[start]).strip()) for start in starts]
+    # Where no cell is blank, 0 is what stands between the markers.
+    idle = {""} if (texts == "").any() else {"0", "0.0", "0,0"}
+    return [event for event in events if event.text not in idle]
+
+
+def onsets_of_samples(
+    samples: np.ndarray, sfreq: float, clock: Sequence[tuple[float, float]]
+) -> np.ndarray:
+    """When these samples were recorded, in seconds from the start."""
+    starts = [start * sfreq - 1e-6 for start, _ in clock]
+    delays = np.array([0.0, *(resumed - start for start, resumed in clock)])
+    return np.asarray(samples / sfreq + delays[np.searchsorted(starts, samples, "right")])
+
+
+def on_the_clock(events: list[Event], clock: Sequence[tuple[float, float]]) -> list[Event]:
+    """Events that were timed by their place in the signal, with the gaps before them added."""
+    onsets = onsets_of_samples(np.array([event.onset for event in events]), 1.0, clock).tolist()
+    return [event._replace(onset=onset) for event, onset in zip(events, onsets, strict=True)]
 
 
 def carriers(
@@ -61,22 +92,18 @@ def carriers(
                 f"it has no channel, column or stream '{events_from}', which 'events_from' names. "
                 + (suggestion(events_from, choices) if choices else "Remove that key.")
             )
+    elif contents.spare_triggers:
+        named = {}
     notes = []
     for name, index in named.items():
+        if name in found:
+            continue
         values = contents.codes(index) if contents.codes else contents.read([index], np.ones(1))[0]
         events, glitches = trigger_events(values, contents.channels[index].sfreq)
-        found[f"{name} channel" if name in found else name] = _on_the_clock(events, contents.clock)
+        found[name] = on_the_clock(events, contents.clock)
         if glitches:
             notes.append(f"One-sample codes at the edges of pulses on '{name}' are not events.")
     return found, notes
-
-
-def _on_the_clock(events: list[Event], clock: Sequence[tuple[float, float]]) -> list[Event]:
-    if not clock:
-        return events
-    starts = [start - 1e-9 for start, _ in clock]
-    delays = [0.0, *(resumed - start for start, resumed in clock)]
-    return [e._replace(onset=e.onset + delays[bisect_right(starts, e.onset)]) for e in events]
 
 
 def sample_at(onset: float, sfreq: float, clock: Sequence[tuple[float, float]]) -> int:
@@ -156,6 +183,17 @@ def find_cues(
     return sorted(cues, key=lambda cue: cue.onset), notes
 
 
+def own_labels(found: Carriers) -> dict[str, str]:
+    """The event map of a source that has none: each event of the first carrier is its own label."""
+    texts = next((sorted({str(e.text) for e in events}) for events in found.values() if events), [])
+    return {text: canonical_label(text) for text in texts if not is_interruption(text)}
+
+
+def is_interruption(text: str) -> bool:
+    """Whether a marker stands for a break or a bad span."""
+    return bool(_BREAK.fullmatch(text) or _BAD.fullmatch(text))
+
+
 def _simultaneous(some: Sequence[Event], others: Sequence[Event], tolerance: float) -> bool:
     onsets = [sorted(event.onset for event in events) for events in (some, others)]
     return len(some) == len(others) and np.allclose(onsets[0], onsets[1], rtol=0, atol=tolerance)
@@ -190,9 +228,9 @@ def interruptions(
     starts = (*contents.breaks, *(start for start, _ in contents.clock))
     breaks = [round(start * sfreq) for start in starts]
     spans = []
-    for events in contents.events.values():
+    for events in (*contents.events.values(), contents.spare_events.get(ANNOTATIONS, ())):
         texts = {event.text for event in events if isinstance(event.text, str)}
-        marks = {text for text in texts if _BREAK.fullmatch(text) or _BAD.fullmatch(text)}
+        marks = {text for text in texts if is_interruption(text)}
         marks = {text for text in marks if not any(_closeness(key, text) for key in labels)}
         for onset, text, duration in (event for event in events if event.text in marks):
             start = sample_at(onset, sfreq, contents.clock)

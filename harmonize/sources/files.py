@@ -118,7 +118,9 @@ def find_files(source: Source, folder: Path) -> tuple[list[FileInput], list[str]
     ]
     # A pattern such as *.csv also finds the events tables.
     tables = {item.table for item in inputs if item.table and item.table != item.path}
-    inputs = [item for item in inputs if item.path not in tables] if tables else inputs
+    inputs = [
+        i for i in inputs if not ((tables and i.path in tables) or formats.is_continuation(i.path))
+    ]
 
     notes = []
     if "subject" not in captured and len(inputs) > 1:

@@ -5,12 +5,16 @@ from pathlib import Path
 from ..recipe.source import Source
 from .contents import naming
 from .files import list_files
+from .positions import cap_positions
 from .recording import Listing
 
 
 def list_source(source: Source, folder: Path) -> Listing:
     """Find a source's inputs without reading samples. Relative paths start at ``folder``."""
     source = source.anchored(folder)
+    if source.cap is not None:
+        with naming(f"Source '{source.name}'"):
+            cap_positions(source)  # so that a faulty cap is reported once, not for every file
     if source.moabb is not None:
         from .moabb.listing import list_moabb
 

@@ -1,21 +1,28 @@
 """MNE's Raw and Epochs objects as contents and recordings."""
 
-from collections.abc import Iterable, Sequence
+import threading
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ..errors import HarmonizeError
 from ..recipe.source import Source
-from .contents import ANNOTATIONS, Channel, Contents, Event, Kind, naming, read_rows
+from ..units import MICROVOLTS
+from .contents import ANNOTATIONS, Channel, Contents, Event, Kind, join_epochs, naming
 from .recording import Cue, Recording
 from .settle import settle
-from .units import MICROVOLTS
 
 _KINDS: dict[str, Kind] = {"eeg": "eeg", "stim": "trigger"}
 _BLOCK_VALUES = 2_000_000
+_LOG_LEVEL = threading.RLock()
+
+
+def quietly(function: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
+    """Call MNE without its log. The level is global, so threads take turns to change it."""
+    with _LOG_LEVEL:
+        return function(*arguments, **options, verbose="error")
 
 
 def from_raw(
@@ -46,20 +53,24 @@ def from_raw(
         )
 
 
-def raw_contents(raw: Any, *, unit: str = "V") -> Contents:
-    """The contents of a Raw. ``unit`` is what MNE took the file's numbers to be in."""
-    to_file = MICROVOLTS["V"] / MICROVOLTS[unit]
+def raw_contents(raw: Any, *, unit: str = "V", factors: np.ndarray | None = None) -> Contents:
+    """The contents of a Raw that was read from numbers in ``unit``.
+
+    ``factors`` turn each channel's values back into those numbers, where MNE does not give volts.
+    """
+    if factors is None:
+        factors = np.full(len(raw.ch_names), MICROVOLTS["V"] / MICROVOLTS[unit])
+    to_file = factors
 
     def read(indices: Sequence[int], factors: np.ndarray) -> np.ndarray:
         # MNE gives float64, so a whole recording at once would triple the memory.
         signal = np.empty((len(indices), raw.n_times), np.float32)
+        gains = (factors * to_file[list(indices)])[:, None]
         step = max(1, _BLOCK_VALUES // len(raw.ch_names))
         for start in range(0, raw.n_times, step):
-            block = raw.get_data(
-                list(indices), start, min(start + step, raw.n_times), verbose="error"
-            )
+            block = raw.get_data(list(indices), start, min(start + step, raw.n_times))
             with np.errstate(over="ignore", invalid="ignore"):
-                np.multiply(block, factors[:, None] * to_file, out=signal[:, start : start + step])
+                np.multiply(block, gains, out=signal[:, start : start + step])
         return signal
 
     marks = raw.annotations
@@ -68,30 +79,22 @@ def raw_contents(raw: Any, *, unit: str = "V") -> Contents:
     return Contents(
         channels=_channels(raw, unit),
         read=read,
-        codes=lambda index: raw.get_data([index], verbose="error")[0],
+        codes=lambda index: raw.get_data([index])[0],
         events={ANNOTATIONS: events},
         positions=partial(_positions, raw.info),
     )
 
 
-def epochs_contents(epochs: Any, *, unit: str = "V") -> Contents:
+def epochs_contents(epochs: Any) -> Contents:
     """The contents of an Epochs object. Each epoch's event stands at its time zero."""
-    data = epochs.get_data(copy=False, verbose="error")
+    epochs = epochs if epochs.preload else epochs.copy()  # loading drops the rejected ones
+    data = quietly(epochs.get_data, copy=False)
     names = {code: str(name) for name, code in epochs.event_id.items()}
     codes = epochs.events[:, 2].tolist()
-    # A trigger channel would repeat the events, and add those that merely fall inside an epoch.
-    channels = tuple(
-        channel._replace(kind="other", name=f"{channel.name} (unused)")
-        if channel.kind == "trigger"
-        else channel
-        for channel in _channels(epochs, unit)
-    )
-    joined = join_epochs(data, channels, float(epochs.tmin))
+    joined = join_epochs(data, _channels(epochs, "V"), float(epochs.tmin))
     metadata = {} if epochs.metadata is None else dict(epochs.metadata.items())
-    to_file = MICROVOLTS["V"] / MICROVOLTS[unit]
     return replace(
         joined,
-        read=lambda indices, factors: joined.read(indices, factors * to_file),
         events={
             "event_id": list(map(Event, joined.epochs, (names.get(c, c) for c in codes))),
             "codes": list(map(Event, joined.epochs, codes)),
@@ -101,29 +104,6 @@ def epochs_contents(epochs: Any, *, unit: str = "V") -> Contents:
             for name, column in metadata.items()
         },
         positions=partial(_positions, epochs.info),
-    )
-
-
-def join_epochs(data: np.ndarray, channels: tuple[Channel, ...], start: float) -> Contents:
-    """(epoch, channel, sample) data end to end. ``start`` is each epoch's first time, in s."""
-    count, _, length = data.shape
-    if not count:
-        raise HarmonizeError("it holds no epochs. Leave it out.")
-    sfreq = channels[0].sfreq
-    starts = np.arange(count) * length
-
-    def read(indices: Sequence[int], factors: np.ndarray) -> np.ndarray:
-        signal = np.empty((len(indices), count * length), np.float32)
-        for first, epoch in zip(starts, data, strict=True):
-            signal[:, first : first + length] = read_rows(epoch)(indices, factors)
-        return signal
-
-    return Contents(
-        channels=channels,
-        read=read,
-        breaks=tuple((starts[1:] / sfreq).tolist()),
-        epochs=tuple(((starts - round(start * sfreq)) / sfreq).tolist()),
-        notes=("Epochs are filtered one by one, so their first and last moments are less exact.",),
     )
 
 

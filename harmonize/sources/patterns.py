@@ -14,6 +14,8 @@ from ..identifiers import identifier, natural_key
 FIELDS = ("subject", "session", "run")
 _WILDCARD = re.compile(r"(\{[^{}]*\}|\*+)")
 _EXTENSION = re.compile(r"(\.[A-Za-z0-9]+(?:\.gz)?)$")
+_DIGITS_EDGE = r"(?:(?<=\d)(?!\d)|(?<=\D)(?=\d))"
+"""Where two wildcards side by side part: "{subject}{session}" reads "01T" as 01 and T."""
 
 Fields = dict[str, str]
 
@@ -65,11 +67,6 @@ def _compile(part: str, pattern: str) -> re.Pattern[str]:
         raise HarmonizeError(
             f"'{pattern}' has more than {limits.MAX_WILDCARDS} wildcards in one name. Use fewer."
         )
-    if "" in pieces[2:-1:2]:
-        raise HarmonizeError(
-            f"'{pattern}' has two wildcards side by side, so it is unclear where one ends. Put "
-            "the text that separates them in between."
-        )
     expression, seen = "", set()
     for index, piece in enumerate(pieces):
         field = piece[1:-1].strip()
@@ -77,7 +74,7 @@ def _compile(part: str, pattern: str) -> re.Pattern[str]:
             stem, *ending = _EXTENSION.split(piece)
             expression += re.escape(stem) + (f"(?i:{re.escape(ending[0])})" if ending else "")
         elif index % 2 == 0:
-            expression += re.escape(piece)
+            expression += re.escape(piece) or (_DIGITS_EDGE if index else "")
         elif piece.startswith("*"):
             expression += ".*"
         elif field not in FIELDS:

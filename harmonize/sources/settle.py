@@ -8,11 +8,12 @@ import numpy as np
 
 from ..errors import HarmonizeError, listing
 from ..recipe.source import Source
+from ..units import MICROVOLTS, voltage_unit
+from .amplitude import check_amplitude, guess_unit, typical_size
 from .channels import choose, roles
 from .contents import Contents, check_channel_count, check_sfreq
-from .events import carriers, find_cues, interruptions
+from .events import carriers, find_cues, interruptions, own_labels
 from .recording import Cue, Recording
-from .units import MICROVOLTS, check_amplitude, guess_unit, typical_size, voltage_unit
 
 
 def settle(
@@ -42,6 +43,10 @@ def settle(
         labels = source.event_map(run)
         triggers = roles(contents.channels, source).triggers
         found, remarks = carriers(contents, triggers, source.events_from)
+        if not labels:
+            labels = own_labels(found)
+            found = dict([(name, events) for name, events in found.items() if events][:1])
+            notes.append("The source has no 'events', so each event's text is its label.")
         cues, absences = find_cues(found, labels, sfreq, contents.clock)
         notes += remarks + absences
     breaks, spans = interruptions(contents, labels, sfreq)

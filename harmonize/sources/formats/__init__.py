@@ -1,7 +1,12 @@
 """The file formats. Each is a module here and a line in ``FORMATS``.
 
-A module has ``read(path, source) -> Contents``, and ``companions(path) -> list[Path]`` if a
-recording is more than one file. It is imported when a file of its format is first met.
+A module has ``read(path, source) -> Contents``, and is imported when its format is first met. It
+may also have:
+
+- ``companions(path)``, the other files that ``read`` opens;
+- ``is_continuation(path)``, true of a file that is read through another;
+- ``LIBRARIES``, the distributions whose versions decide what is read;
+- ``KEYS``, those of ``DESCRIBING_KEYS`` that it uses.
 """
 
 from collections.abc import Iterable
@@ -18,7 +23,24 @@ FORMATS = {
     ".edf": "edf",
     ".bdf": "edf",
     ".vhdr": "brainvision",
+    ".gdf": "gdf",
+    ".fif": "fif",
+    ".fif.gz": "fif",
+    ".set": "eeglab",
+    ".cnt": "neuroscan",
+    ".raw": "egi",
+    ".mff": "egi",
+    ".data": "nicolet",
+    ".xdf": "xdf",
+    ".csv": "delimited",
+    ".tsv": "delimited",
+    ".txt": "delimited",
+    ".mat": "arrays",
+    ".npz": "arrays",
+    ".npy": "arrays",
 }
+DESCRIBING_KEYS = ("signal", "sfreq", "channel_names", "axes", "epoch_start", "onsets")
+"""The keys of a source that say what a file does not say of itself."""
 _READ_THROUGH = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}
 
 
@@ -42,6 +64,11 @@ def read_file(path: Path, source: Source) -> Contents:
         if ending in _READ_THROUGH:
             remedy = f"Let 'files' name the {_READ_THROUGH[ending]} file beside it."
         raise HarmonizeError(f"'{ending}' is not a supported format. {remedy}")
+    for key in DESCRIBING_KEYS:
+        if getattr(source, key) is not None and key not in getattr(module, "KEYS", ()):
+            raise HarmonizeError(
+                f"'{key}' does not apply to {ending} files. Remove it from the source."
+            )
     contents: Contents = module.read(path, source)
     return contents
 
@@ -50,6 +77,12 @@ def companions(path: Path) -> list[Path]:
     """The other files that reading this one opens."""
     find = getattr(_module(extension(path.name)), "companions", None)
     return find(path) if find else []
+
+
+def is_continuation(path: Path) -> bool:
+    """Whether this file is a later part of another."""
+    test = getattr(_module(extension(path.name)), "is_continuation", None)
+    return bool(test and test(path))
 
 
 def libraries(names: Iterable[str]) -> tuple[str, ...]:

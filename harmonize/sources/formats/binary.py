@@ -1,10 +1,12 @@
 """Walk through a binary file without holding it in memory."""
 
 import mmap
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
+
+from ..contents import Read
 
 _BLOCK_BYTES = 1 << 20
 
@@ -26,3 +28,18 @@ def blocks(
             size = slack + lead + (last - first) * row_bytes
             mapped = mmap.mmap(file.fileno(), size, offset=start - slack, access=mmap.ACCESS_READ)
             yield slice(first, last), np.frombuffer(mapped, np.uint8, offset=slack)
+
+
+def interleaved_reader(path: Path, dtype: np.dtype, count: int, length: int) -> Read:
+    """The ``read`` function of a file that holds ``length`` rows of ``count`` channels."""
+
+    def read(indices: Sequence[int], factors: np.ndarray) -> np.ndarray:
+        signal = np.empty((len(indices), length), np.float32)
+        gains = factors.astype(np.float32)[:, None]
+        with np.errstate(over="ignore", invalid="ignore"):
+            for span, data in blocks(path, 0, length, count * dtype.itemsize):
+                values = data.view(dtype).reshape(-1, count).T[list(indices)]
+                np.multiply(values, gains, out=signal[:, span], dtype=np.float32)
+        return signal
+
+    return read

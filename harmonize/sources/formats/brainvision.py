@@ -27,7 +27,8 @@ from ..contents import (
     naming,
     read_rows,
 )
-from .binary import blocks
+from ..positions import from_angles
+from .binary import interleaved_reader
 
 _TYPES = {"INT_16": "i2", "UINT_16": "u2", "INT_32": "i4", "IEEE_FLOAT_32": "f4"}
 _COMPANIONS = {"datafile": (".eeg", ".dat"), "markerfile": (".vmrk",)}
@@ -75,7 +76,7 @@ def companions(path: Path) -> list[Path]:
         header = read_text(path, max_bytes=limits.MAX_HEADER_BYTES)
     except HarmonizeError:
         return []
-    named = [(key.lower(), name.strip()) for key, name in _COMPANION_LINE.findall(header[:4096])]
+    named = [(key.lower(), name.strip()) for key, name in _COMPANION_LINE.findall(header)]
     return [found for key, name in named if (found := _locate(path, key, name))]
 
 
@@ -167,23 +168,18 @@ def _binary_reader(
     if claimed and _number(claimed, "DataPoints") not in (0, length):
         raise damaged(f"its header claims {claimed} samples, but '{path.name}' holds {length}")
 
-    def read_binary(indices: Sequence[int], factors: np.ndarray) -> np.ndarray:
+    if not by_channel:
+        return interleaved_reader(path, dtype, count, length)
+
+    def read_by_channel(indices: Sequence[int], factors: np.ndarray) -> np.ndarray:
         signal = np.empty((len(indices), length), np.float32)
-        gains = factors.astype(np.float32)[:, None]
-        with np.errstate(over="ignore", invalid="ignore"):
-            if by_channel:
-                for row, index, gain in zip(signal, indices, gains, strict=True):
-                    values = np.fromfile(
-                        path, dtype, length, offset=index * length * dtype.itemsize
-                    )
-                    np.multiply(values, gain, out=row, dtype=np.float32)
-                return signal
-            for span, data in blocks(path, 0, length, count * dtype.itemsize):
-                values = data.view(dtype).reshape(-1, count).T[list(indices)]
-                np.multiply(values, gains, out=signal[:, span], dtype=np.float32)
+        for row, index, factor in zip(signal, indices, factors.tolist(), strict=True):
+            values = np.fromfile(path, dtype, length, offset=index * length * dtype.itemsize)
+            with np.errstate(over="ignore", invalid="ignore"):
+                np.multiply(values, factor, out=row, dtype=np.float32)
         return signal
 
-    return read_binary
+    return read_by_channel
 
 
 def _text_reader(path: Path, layout: Mapping[str, str], count: int, by_channel: bool) -> Read:
@@ -219,8 +215,6 @@ def _positions(entries: Mapping[str, str], channels: Sequence[Channel]) -> dict[
     for number, channel in enumerate(channels, 1):
         parts = entries.get(f"ch{number}", "0,0,0").split(",")
         radius, theta, phi = (_number(part, "a coordinate") for part in parts)
-        theta, phi = math.radians(theta), math.radians(phi)
         if radius:
-            direction = [math.sin(theta) * math.cos(phi), math.sin(theta) * math.sin(phi)]
-            positions[channel.name] = radius * np.array([*direction, math.cos(theta)])
+            positions[channel.name] = radius * from_angles(np.array(theta), np.array(phi))[0]
     return positions

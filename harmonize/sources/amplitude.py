@@ -1,38 +1,14 @@
-"""One unit, the microvolt, and a check that the numbers could be EEG in it."""
-
-import re
-from functools import lru_cache
+"""Check that the numbers could be EEG in their unit, before alignment hides an error."""
 
 import numpy as np
 
 from ..errors import HarmonizeError
-from ..text import fold
+from ..units import MICROVOLTS
 
-MICROVOLTS = {"V": 1e6, "mV": 1e3, "uV": 1.0, "nV": 1e-3}
 PLAUSIBLE = (0.2, 2000.0)
 """Microvolts. Scalp EEG has 3 to 100, so a thousandfold error falls outside."""
 
-# The odd prefixes are a micro sign written in one code page and read in another.
-_PREFIXES = {
-    "V": "",
-    "mV": "m|milli",
-    "uV": "u|μ|micro|mu|mc|âμ|î1⁄4|ƒê|æ|\\?|\ufffd",
-    "nV": "n|nano",
-}  # noqa: RUF001
-_UNSTATED = {"", "n/a", "na", "none", "unknown", "?", "-", "a.u.", "au"}
 _WINDOWS, _CHANNELS = 8, 16
-
-
-@lru_cache(maxsize=256)
-def voltage_unit(spelling: str) -> str | None:
-    """V, mV, uV or nV; "" if no unit is stated; None if it is not a voltage."""
-    folded = fold(spelling).strip("[]()\x00")
-    if folded in _UNSTATED:
-        return ""
-    for unit, prefix in _PREFIXES.items():
-        if re.fullmatch(f"({prefix})[-_]?v(olts?)?", folded):
-            return unit
-    return None
 
 
 def amplitude(signal: np.ndarray, sfreq: float, *, below: float | None = None) -> float:

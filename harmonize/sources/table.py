@@ -1,0 +1,185 @@
+"""Tables as people and spreadsheets save them: any delimiter, title rows, decimal commas."""
+
+import csv
+import math
+import re
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from .. import limits
+from ..errors import HarmonizeError, listing
+from ..text import fold, read_text
+
+SPACES = " "
+"""As a delimiter: any run of spaces."""
+MISSING = ("", "n/a", "na", "nan", "#n/a", "null", "none")
+
+_NUMBER = re.compile(r"[-+]?(([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][-+]?[0-9]+)?|inf|infinity)", re.I)
+_GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+_UNIT = re.compile(r"(.+?)\s*[(\[](.*)[)\]]")
+_SAMPLED_LINES = 200
+
+Line = tuple[int, str]
+"""A line's number in the file, and its text."""
+
+
+@dataclass(frozen=True)
+class Table:
+    """A small table, as text."""
+
+    header: tuple[str, ...]
+    lines: tuple[int, ...]
+    rows: tuple[Sequence[str], ...]
+
+    def find(self, *names: str) -> str | None:
+        """The heading of the first of these columns that is there, ignoring case and units."""
+        keys = {column_key(heading): heading for heading in reversed(self.header)}
+        return next((keys[name] for name in names if name in keys), None)
+
+    def cells(self, heading: str) -> list[str]:
+        """A column, with "" for whatever stands for a missing value."""
+        if self.header.count(heading) > 1:
+            raise HarmonizeError(f"two columns are named '{heading}'. Rename one.")
+        index = self.header.index(heading)
+        return ["" if row[index].casefold() in MISSING[:5] else row[index] for row in self.rows]
+
+    def numbers(self, heading: str) -> np.ndarray:
+        """A column of numbers, with NaN for missing values."""
+        return numbers(self.cells(heading), self.lines, heading)
+
+
+def split_unit(heading: str) -> tuple[str, str]:
+    """The name and unit in a heading such as "C3 (uV)"."""
+    match = _UNIT.fullmatch(heading)
+    return (match[1], match[2]) if match else (heading, "")
+
+
+def column_key(heading: str) -> str:
+    """The form in which headings are compared: "Trial Type" is "trialtype"."""
+    return re.sub(r"[-_]", "", fold(split_unit(heading)[0]))
+
+
+def is_number(cell: str) -> bool:
+    """Whether a cell is a number, with a decimal point or comma."""
+    return bool(_NUMBER.fullmatch(_plain(cell)))
+
+
+def _plain(cell: str) -> str:
+    return cell.strip().replace("−", "-")
+
+
+def numbers(
+    cells: Sequence[str], lines: Sequence[int], heading: str, *, commas_are_decimal: bool = False
+) -> np.ndarray:
+    """Parse a column. A comma is the decimal mark, unless it could be grouping thousands."""
+    values = np.full(len(cells), math.nan)
+    marked: dict[str, list[int]] = {".": [], ",": []}
+    for index, cell in enumerate(map(_plain, cells)):
+        if _NUMBER.fullmatch(cell):
+            values[index] = float(cell.replace(",", "."))
+            for mark in marked.keys() & set(cell):
+                marked[mark].append(index)
+        elif cell.casefold() not in MISSING:
+            raise HarmonizeError(
+                f"line {lines[index]} has '{cell[:40]}' under '{heading}', which is not a plain "
+                "number. Correct or remove it; numbers take no unit or thousands separator."
+            )
+    commas = marked[","]
+    could_group = all(_GROUPED.fullmatch(_plain(cells[i])) for i in commas)
+    if commas and (marked["."] or (could_group and not commas_are_decimal)):
+        raise HarmonizeError(
+            f"line {lines[commas[0]]} has '{cells[commas[0]]}' under '{heading}', where the comma "
+            "could mark decimals or thousands. Save the numbers with a decimal point only."
+        )
+    return values
+
+
+def content_lines(text: str) -> list[Line]:
+    """The lines that are not empty rows or comments."""
+    return [
+        (number, line)
+        for number, line in enumerate(text.split("\n"), 1)
+        if (bare := line.strip(' \t,;|"\xa0'))
+        and not bare.startswith(("%", "sep=", "//"))
+        and (bare[0] != "#" or bare.startswith("#N/A"))
+    ]
+
+
+def split(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
+    """Each line's cells, unquoted and trimmed."""
+    for line in lines:
+        if '"' in line:
+            line = line.strip() if delimiter == SPACES else line
+            try:
+                cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+            except csv.Error as error:
+                raise HarmonizeError(f"it is not a table ({error}). Save it as CSV.") from None
+        else:
+            cells = line.split(None if delimiter == SPACES else delimiter)
+        yield [cell.strip() for cell in cells]
+
+
+def find_delimiter(lines: Sequence[Line]) -> str:
+    """The delimiter that splits most lines. Commas come late, since they may mark decimals."""
+    sample = [line for _, line in lines[:_SAMPLED_LINES]]
+    for delimiter in ("\t", ";", "|", ",", SPACES):
+        widths = [len(cells) for cells in split(sample, delimiter)]
+        if sum(width > 1 for width in widths) > len(widths) / 2:
+            return delimiter
+    return next((delimiter for delimiter in "\t;," if delimiter in "".join(sample[-1:])), "\t")
+
+
+def usual(counts: Iterable[int]) -> int:
+    """The most frequent count."""
+    return Counter(counts).most_common(1)[0][0]
+
+
+def read_table(path: Path, expected: Collection[str]) -> Table:
+    """Read a table whose header row has one of the ``expected`` column keys."""
+    lines = content_lines(read_text(path, max_bytes=limits.MAX_HEADER_BYTES))
+    table = parse_table(lines, expected)
+    if table is None:
+        raise HarmonizeError(
+            f"it has no header row with a column named {listing(expected)}. "
+            f"It begins '{lines[0][1][:80] if lines else ''}'. Add or correct the header."
+        )
+    return table
+
+
+def parse_table(lines: Sequence[Line], expected: Collection[str]) -> Table | None:
+    """The table below the likeliest header row; None if no row has an ``expected`` column."""
+    delimiter = find_delimiter(lines)
+    rows = list(split((line for _, line in lines), delimiter))
+    # A title such as "Time, 10:30" may hold one of the words too.
+    scores = {
+        index: (not any(map(is_number, row)), hits, sum(map(bool, row)))
+        for index, row in enumerate(islice(rows, 50))
+        if (hits := sum(column_key(cell) in expected for cell in row))
+    }
+    if not scores:
+        return None
+    first = max(scores, key=scores.__getitem__)
+    header = rows[first]
+    while not header[-1]:
+        header.pop()
+    body = [
+        (number, row)
+        for (number, _), row in zip(lines[first + 1 :], rows[first + 1 :], strict=True)
+        if row[: len(header)] != header
+    ]
+    for number, row in body:
+        if any(row[len(header) :]):
+            raise HarmonizeError(
+                f"line {number} has more cells than the header's {len(header)}. Put text or "
+                "numbers that hold the delimiter in quotes."
+            )
+    return Table(
+        header=tuple(header),
+        lines=tuple(number for number, _ in body),
+        rows=tuple(row + [""] * (len(header) - len(row)) for _, row in body),
+    )

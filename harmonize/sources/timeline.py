@@ -1,0 +1,82 @@
+"""Per-sample time stamps: where they show gaps, and which sample a marker's stamp means."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from ..errors import HarmonizeError
+
+_JITTER_FLOOR = 0.05
+"""Seconds. Among stamps that arrive in bursts, a shorter loss cannot be told from a delay."""
+_KNOT_SECONDS = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    """The stamps of a signal, in seconds, freed of jitter."""
+
+    stamps: np.ndarray
+    starts: tuple[int, ...]
+    """The first sample of each unbroken stretch."""
+    rate: float
+    """Samples per second, as measured."""
+
+    @classmethod
+    def of(cls, stamps: np.ndarray) -> "Timeline":
+        """Find the gaps among raw stamps, and smooth each stretch between them."""
+        steps = np.diff(stamps)
+        if len(stamps) < 3 or not np.isfinite(stamps).all() or not (steps > 0).any():
+            raise HarmonizeError("its time stamps are missing or do not rise. Export it again.")
+        lag = max(1, min(200, len(stamps) // 8))
+        period = float(np.median(stamps[lag:] - stamps[:-lag])) / lag or float(steps.max())
+        jitter = float(np.quantile(np.abs(steps - period), 0.99, method="lower"))
+        tolerance = 0.6 * period if jitter < 0.3 * period else max(_JITTER_FLOOR, 2 * jitter)
+        delay = stamps - stamps[0] - np.arange(len(stamps)) * period
+        # A stamp may be late, but a gap delays all that follow.
+        starts = [0] + [
+            index
+            for index in (np.flatnonzero(np.abs(steps - period) > tolerance) + 1).tolist()
+            if abs(delay[index : index + lag].min() - delay[max(0, index - lag) : index].min())
+            > tolerance
+        ]
+        pieces = [_smooth(stamps[a:b], period) for a, b in pairwise([*starts, len(stamps)])]
+        seconds = sum(piece[-1] - piece[0] for piece in pieces)
+        if not seconds > 0:
+            raise HarmonizeError("its time stamps do not rise. Export it again.")
+        return cls(np.concatenate(pieces), tuple(starts), (len(stamps) - len(starts)) / seconds)
+
+    def clock(self, sfreq: float) -> tuple[tuple[float, float], ...]:
+        """``Contents.clock``, for a signal that is taken to run at ``sfreq``."""
+        entries, delay = [], 0.0
+        for start in self.starts[1:]:
+            delay += max(self.stamps[start] - self.stamps[start - 1] - 1 / sfreq, 1 / sfreq)
+            entries.append((start / sfreq, float(start / sfreq + delay)))
+        return tuple(entries)
+
+    def covers(self, stamps: np.ndarray) -> np.ndarray:
+        """Which stamps lie between the first sample and the last."""
+        return (stamps >= self.stamps[0] - 1 / self.rate) & (stamps <= self.stamps[-1])
+
+    def onsets(self, stamps: np.ndarray, sfreq: float) -> np.ndarray:
+        """The onsets of markers with these stamps, which undo the amplifier's drift."""
+        if (np.diff(self.stamps) < 0).any():
+            raise HarmonizeError(
+                "its clock runs backwards, so markers cannot be placed. Split the recording there."
+            )
+        delays = [0.0, *(resumed - start for start, resumed in self.clock(sfreq))]
+        lengths = np.diff([*self.starts, len(self.stamps)])
+        own = np.arange(len(self.stamps)) / sfreq + np.repeat(delays, lengths)
+        outside = stamps - stamps.clip(self.stamps[0], self.stamps[-1])
+        return np.asarray(np.interp(stamps, self.stamps, own) + outside)
+
+
+def _smooth(stamps: np.ndarray, period: float) -> np.ndarray:
+    """A straight line through the stamps, bent to follow their median every few seconds."""
+    index = np.arange(len(stamps))
+    if len(stamps) < 3:
+        return stamps
+    line = stamps[0] + np.polyval(np.polyfit(index, stamps - stamps[0], 1), index)
+    parts = np.array_split(index, int(np.clip(len(index) * period / _KNOT_SECONDS, 1, len(index))))
+    bends = [np.median(stamps[part] - line[part]) for part in parts]
+    return np.asarray(line + np.interp(index, [part.mean() for part in parts], bends))
