@@ -37,6 +37,10 @@ class LinearRule:
         """The arrays ``weights`` and ``bias``."""
         return {"weights": self.weights, "bias": self.bias}
 
+    def logits(self, features: np.ndarray) -> np.ndarray:
+        """(trial, feature) -> (trial, label)."""
+        return features @ self.weights.T + self.bias
+
     def probabilities(self, features: np.ndarray) -> np.ndarray:
         """(trial, feature) -> (trial, label)."""
-        return softmax(features @ self.weights.T + self.bias, axis=1)
+        return softmax(self.logits(features), axis=1)

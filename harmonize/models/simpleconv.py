@@ -18,7 +18,7 @@ from ..training.trainer import Network, TrainerOptions
 from ..training.trials import Layout, Trials
 from .covariance import span_power
 from .network import NetworkModel
-from .variations import mirrored_channels, mirrored_label, smoothing, through_cap
+from .variations import mirror_of, smoothing, through_cap
 
 _SPATIAL, _WIDTH, _SEGMENTS = 16, 32, 3
 _INNER_SFREQ = 80.0
@@ -32,6 +32,8 @@ class SimpleConvOptions(TrainerOptions):
     """The options of ``simpleconv``."""
 
     epochs: int = Field(20, ge=1)
+    validation: float = Field(0.0, ge=0, le=0.5)
+    """A few held-out subjects are a poorer guide to stopping than the annealed schedule."""
     batch_size: int = Field(64, ge=4 * _DOMAINS_A_STEP)
     learning_rate: float = Field(6e-3, gt=0)
     weight_decay: float = Field(0.05, ge=0)
@@ -75,18 +77,9 @@ class SimpleConvNetwork(Network):
         label_sets = [*layout.sources.values(), layout.labels]
         offered = [[label in own for label in layout.labels] for own in label_sets]
         self.register_buffer("offered", torch.tensor(offered), persistent=False)
-        blur = smoothing(layout.channels, options.smoothing / 1000)
+        blur = smoothing(layout.channels, options.smoothing)
         self.register_buffer("blur", torch.tensor(blur, dtype=torch.float32))
-        # One person's hemispheres differ in ways that a model of that person should learn.
-        wanted = options.mirror and layout.n_subjects > 1
-        self.mirror = mirrored_channels(layout.channels) if wanted else None
-        self.mirrors = [
-            self.mirror is not None and set(map(mirrored_label, own)) == set(own)
-            for own in label_sets
-        ]
-        self.mirrors[-1] &= all(self.mirrors)
-        facing = [mirrored_label(label) for label in layout.labels]
-        self.swapped = [layout.labels.index(one) if one in layout.labels else 0 for one in facing]
+        self.mirror = mirror_of(layout) if options.mirror else None
 
     def prepare(self, train: Trials) -> None:
         self._rng = np.random.default_rng(torch.initial_seed())
@@ -115,9 +108,13 @@ class SimpleConvNetwork(Network):
         targets, signals = batch.y.unflatten(0, (_DOMAINS_A_STEP, -1)).clone(), []
         for group, first in enumerate(positions.reshape(_DOMAINS_A_STEP, -1)[:, 0]):
             domain, matrix = train.domain[first], self._random_cap(train, train.domain[first])
-            if self.mirrors[train.source[first]] and self._rng.random() < 0.5:
-                matrix = self.mirror @ matrix
-                targets[group] = targets.new_tensor(self.swapped)[targets[group]]
+            if (
+                self.mirror
+                and self.mirror.sources[train.source[first]]
+                and self._rng.random() < 0.5
+            ):
+                matrix = self.mirror.channels @ matrix
+                targets[group] = targets.new_tensor(self.mirror.labels)[targets[group]]
             signals.append(self._filters(matrix, train.signal.covariance[domain]) @ x[group])
         reach = self.layout.samples(0.025)
         shifted = torch.cat(signals).roll(int(self._rng.integers(-reach, reach + 1)), dims=-1)
@@ -140,8 +137,9 @@ class SimpleConvNetwork(Network):
         for positions in trials.by_domain():
             own, source = trials.take(positions), int(trials.source[positions[0]])
             found = self._domain_logits(own, np.eye(len(self.layout.channels)))
-            if self.mirror is not None and self.mirrors[source]:
-                found = (found + self._domain_logits(own, self.mirror)[:, self.swapped]) / 2
+            if self.mirror and self.mirror.sources[source]:
+                image = self._domain_logits(own, self.mirror.channels)
+                found = (found + image[:, self.mirror.labels]) / 2
             logits[positions] = found.masked_fill(~self.offered[source], -torch.inf)
         return logits
 

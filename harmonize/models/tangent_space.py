@@ -6,18 +6,23 @@ import numpy as np
 from pydantic import Field
 from pyriemann.geometry.base import logm
 from pyriemann.geometry.tangentspace import upper
-from sklearn.linear_model import LogisticRegression
 
 from ..training.trials import Trials
 from .covariance import CovarianceModel, CovarianceOptions
 from .linear import LinearRule
+from .logistic import fit_logistic
+from .variations import closeness, mirror_of
+
+_INNER_FOLDS = 3
 
 
 class TangentSpaceOptions(CovarianceOptions):
     """The options of ``tangent-space``."""
 
-    penalty: float = Field(10.0, gt=0)
-    """The weight of the ridge penalty: 1 / C in scikit-learn's terms."""
+    taper: float = Field(80.0, ge=0)
+    """The distance, in mm, over which a pair of channels loses weight; 0 weighs all alike."""
+    mirror: bool = True
+    """Whether to learn from mirrored trials too, where the montage and the labels allow."""
 
 
 def tangent_vectors(covariances: np.ndarray) -> np.ndarray:
@@ -32,10 +37,25 @@ class TangentSpace(CovarianceModel):
 
     def fit(self, train: Trials, validation: Trials | None, *, seed: int, progress: bool) -> None:
         self.fit_whitener(train)
-        regression = LogisticRegression(
-            C=1 / self.options.penalty, class_weight="balanced", max_iter=1000
-        )
-        self.rule = LinearRule.of(regression.fit(self._features(train), train.y))
+        features, y, folds = self._features(train), train.y, _inner_folds(train)
+        channels = self.layout.channels
+        rows, columns = np.triu_indices(len(channels))
+        mirror = mirror_of(self.layout) if self.options.mirror and self.layout.aligned else None
+        if mirror:
+            # The logarithm commutes with swapping channels, so the vectors are mirrored directly.
+            place = np.zeros((len(channels),) * 2, int)
+            place[rows, columns] = place[columns, rows] = np.arange(len(rows))
+            facing, paired = mirror.channels.argmax(axis=1), mirror.channels.any(axis=1)
+            own = mirror.sources[train.source]
+            images = features[own][:, place[facing[rows], facing[columns]]]
+            features = np.r_[features, images * (paired[rows] & paired[columns])]
+            y, folds = np.r_[y, mirror.labels[y[own]]], np.r_[folds, folds[own]]
+        # A rhythm's source is seen by neighbouring channels. Pairs far apart are mostly noise.
+        width = self.options.taper
+        taper = closeness(channels, width)[rows, columns] if width else np.ones(len(rows))
+        features *= taper
+        rule = fit_logistic(features, y, folds)
+        self.rule = LinearRule(weights=rule.weights * taper, bias=rule.bias)
 
     def predict(self, trials: Trials) -> np.ndarray:
         return self.rule.probabilities(self._features(trials))
@@ -46,3 +66,16 @@ class TangentSpace(CovarianceModel):
 
     def _features(self, trials: Trials) -> np.ndarray:
         return self.centred(self.vectors(trials, tangent_vectors), trials)
+
+
+def _inner_folds(train: Trials) -> np.ndarray:
+    """(trial,) folds of whole subjects; with too few of them, of stretches of each class."""
+    subjects = np.unique(train.subject, return_inverse=True)[1]
+    if subjects.max() + 1 >= _INNER_FOLDS:
+        return subjects % _INNER_FOLDS
+    folds = np.empty(len(train), int)
+    for domain in train.by_domain():
+        for label in np.unique(train.y[domain]):
+            own = domain[train.y[domain] == label]
+            folds[own] = np.arange(len(own)) * _INNER_FOLDS // len(own)
+    return folds

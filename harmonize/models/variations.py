@@ -2,23 +2,56 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..electrodes import positions
 from ..labels import STANDARD_LABELS
+from ..training.trials import Layout
 
 _PAIRED_SHARE = 0.8
 _OTHER_SIDE = {"left": "right", "right": "left"}
 
 
+def closeness(channels: Sequence[str], width: float) -> np.ndarray:
+    """(channel, channel) Gaussian of the distance, with a standard deviation of ``width`` mm."""
+    at = 1000 * positions(channels)
+    return np.exp(-np.square(at[:, None] - at).sum(axis=-1) / (2 * width**2))
+
+
 def smoothing(channels: Sequence[str], width: float) -> np.ndarray:
-    """(channel, channel) Gaussian blur over the scalp, of standard deviation ``width`` metres."""
-    if not width:
-        return np.eye(len(channels))
-    at = positions(channels)
-    kernel = np.exp(-np.square(at[:, None] - at).sum(axis=-1) / (2 * width**2))
+    """(channel, channel) blur over ``width`` mm of the scalp, which keeps white noise's power."""
+    kernel = closeness(channels, width) if width else np.eye(len(channels))
     return kernel / np.linalg.norm(kernel, axis=1, keepdims=True)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Mirror:
+    """How a trial and its label look with the hemispheres swapped."""
+
+    channels: np.ndarray
+    """(channel, channel) matrix."""
+    labels: np.ndarray
+    """(label,) the index of each label's mirror image."""
+    sources: np.ndarray
+    """True for each source that has the image of all its labels; last, for an unseen source."""
+
+
+def mirror_of(layout: Layout) -> Mirror | None:
+    """The mirror, if the montage is symmetric and some source's labels are.
+
+    None for one person too: that person's hemispheres differ in ways that are worth learning.
+    """
+    channels = mirrored_channels(layout.channels)
+    closed = [set(map(mirrored_label, own)) == set(own) for own in layout.sources.values()]
+    if channels is None or layout.n_subjects == 1 or not any(closed):
+        return None
+    index = {label: place for place, label in enumerate(layout.labels)}
+    labels = [index.get(mirrored_label(label) or label, index[label]) for label in layout.labels]
+    return Mirror(
+        channels=channels, labels=np.array(labels), sources=np.array([*closed, all(closed)])
+    )
 
 
 def mirrored_channels(channels: Sequence[str]) -> np.ndarray | None:

@@ -62,7 +62,7 @@ class Network(nn.Module):
             for name in ("y", "source", "subject", "domain")
         }
         x = torch.as_tensor(trials.read(positions), device=device)
-        return Batch(x=x / self.amplitude, **indices)
+        return Batch(x=x.div_(self.amplitude), **indices)
 
     def prepare(self, train: Trials) -> None:
         """Called once, before the first epoch."""

@@ -41,7 +41,7 @@ class Signal:
     """The trials of one view, with what has been computed from them, shared by all folds."""
 
     read: Callable[[np.ndarray], np.ndarray]
-    """Rows -> (row, channel, time) float32."""
+    """Rows -> a new (row, channel, time) float32 array."""
     shape: tuple[int, ...]
     """The numbers of rows, channels and samples."""
     covariance: np.ndarray
