@@ -27,6 +27,7 @@ COMMANDS = (
     "evaluate",
     "train",
     "predict",
+    "dipoles",
     "staging",
 )
 

@@ -56,7 +56,23 @@ def mosaic(real_data, tmp_path_factory):
 def cli():
     """Runs the command in this process. The result has exit_code, stdout and stderr."""
     from click.testing import CliRunner
-
     from harmonize.cli.main import main
 
     return lambda *words: CliRunner().invoke(main, [str(w) for w in words], catch_exceptions=False)
+
+
+@pytest.fixture(scope="session")
+def study(tmp_path_factory):
+    """The recipe of a simulated study: 3 caps (dense, medium, sparse) x 2 subjects x 20 trials."""
+    from harmonize.simulate.study import write_study
+
+    return write_study(tmp_path_factory.mktemp("study"))
+
+
+@pytest.fixture(scope="session")
+def small(study):
+    """The path of that study's corpus. Tests that change it work on a copy."""
+    import harmonize
+
+    harmonize.build(study, study.parent / "corpus.zarr")
+    return study.parent / "corpus.zarr"

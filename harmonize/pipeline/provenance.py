@@ -20,7 +20,10 @@ from .first_pass import Staged, Survey
 from .fitting import Prepared
 
 # The folders of an absolute path, which libraries put into their messages.
-_FOLDERS = re.compile(r"""(?<![\w./\\:*}-])(?:[A-Za-z]:)?[/\\](?:[^\s/\\'"][^/\\'"\n]*[/\\])+""")
+_ROOT = r"(?:[A-Za-z]:)?[/\\]"
+_FOLDERS = re.compile(
+    rf"""(?<=['"]){_ROOT}[^'"\n]*[/\\]|(?<![^\s(\[=]){_ROOT}[^\s'"]*[/\\]""",  # quoted, or not
+)
 
 
 def describe(recipe: Recipe, survey: Survey, prepared: Sequence[Prepared]) -> Manifest:

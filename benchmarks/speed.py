@@ -1,0 +1,184 @@
+"""Build speed, against the script in baseline.py. It needs about 15 GB of scratch space.
+
+python -m benchmarks.speed [--rounds 3] [--scratch DIR] [mosaic tenfold dense moabb many help]
+"""
+
+import argparse
+import json
+import os
+import shutil
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import harmonize as library
+from harmonize.electrodes import in_order
+from harmonize.recipe import load_recipe
+from harmonize.sources.listing import list_source
+
+from . import workloads
+from .timing import Timing, harmonize, python, time_in_turn
+
+_LOAD_ALONE = """
+from moabb.datasets import PhysionetMI
+dataset = PhysionetMI()
+for subject in range(1, 16):
+    dataset.get_data([subject])
+"""
+_OPEN = "import sys, harmonize; harmonize.open_corpus(sys.argv[1])"
+
+
+class Bench:
+    """The measurements, one method for each workload."""
+
+    def __init__(self, scratch: Path, rounds: int) -> None:
+        self.scratch, self.rounds = scratch, rounds
+        self.out, self.staging = scratch / "out", scratch / "staging"
+        self.ours: dict[str, Timing] = {}
+
+    def build(self, recipe: Path, *options: object) -> list[str]:
+        return harmonize("build", recipe, "-o", self.out, "--staging", self.staging, *options)
+
+    def clear(self) -> None:
+        for path in (self.out, self.staging):
+            shutil.rmtree(path, ignore_errors=True)
+
+    def against_baseline(self, recipe: Path, **more: list[str]) -> dict[str, Timing]:
+        """Time both, check that they agree, and give the floor and the phases."""
+        jobs = _baseline_jobs(recipe)
+        (self.scratch / "jobs.json").write_text(json.dumps(jobs))
+        baseline = python("-m", "benchmarks.baseline", self.scratch / "jobs.json", self.out)
+        commands = {"harmonize": self.build(recipe), **more, "baseline": baseline}
+        found = time_in_turn(commands, self.rounds, clear=[self.out, self.staging])
+        print(f"  ratio: {found['baseline'].median / found['harmonize'].median:.1f}")
+        print(f"  difference from the baseline's output: {self.difference(recipe, jobs):.2%} RMS")
+        self.profile(recipe, [Path(path) for job in jobs["jobs"] for path in job["files"]])
+        self.ours[recipe.parent.name] = found["harmonize"]
+        return found
+
+    def difference(self, recipe: Path, jobs: dict[str, Any]) -> float:
+        """The worst of five subjects, with harmonize set to the baseline's splines."""
+        splines, store = load_recipe(recipe).replace(interpolation="spline"), self.scratch / "same"
+        corpus = library.build(splines, store, staging=self.staging, overwrite=True, progress=False)
+        errors = []
+        for job in jobs["jobs"][:: max(len(jobs["jobs"]) // 5, 1)]:
+            theirs = np.load(self.out / f"{job['name']}.npz")["signal"]
+            ours = corpus.select(subject=job["name"].replace("-", "/")).read()
+            errors.append(np.linalg.norm(ours - theirs) / np.linalg.norm(theirs))
+        shutil.rmtree(store)
+        return max(errors)
+
+    def profile(self, recipe: Path, inputs: list[Path]) -> None:
+        """Print the phases of a build, and the time to only read and write its bytes."""
+        self.clear()
+        command = python("-m", "benchmarks.phases", recipe, self.out, self.staging)
+        print("  phases:", subprocess.run(command, capture_output=True, text=True).stdout.strip())
+        sizes = [path.stat().st_size for path in self.out.rglob("*") if path.is_file()]
+        self.clear()
+        self.out.mkdir()
+        os.sync()
+        block, start = memoryview(os.urandom(max(sizes))), time.perf_counter()
+        files = [path.with_suffix(".eeg") if path.suffix == ".vhdr" else path for path in inputs]
+        read = sum(len(path.read_bytes()) for path in files)
+        for index, size in enumerate(sizes):
+            (self.out / str(index)).write_bytes(block[:size])
+        seconds = time.perf_counter() - start
+        print(
+            f"  floor: {seconds:.2f} s to read {read / 1e6:.0f} MB, write {sum(sizes) / 1e6:.0f} MB"
+        )
+
+    def mosaic(self) -> None:
+        recipe = workloads.mosaic(self.scratch)
+        spatial = self.build(recipe, "--interpolation", "spatial")
+        found = self.against_baseline(recipe, spatial=spatial)
+        print(f"  adaptive adds {found['harmonize'].median - found['spatial'].median:.2f} s")
+
+    def tenfold(self) -> None:
+        recipe = workloads.tenfold(self.scratch)
+        found = self.against_baseline(recipe, one_worker=self.build(recipe, "--workers", 1))
+        ours = found["harmonize"]
+        print(f"  two workers against one: {found['one_worker'].median / ours.median:.2f}")
+        if once := self.ours.get("mosaic"):
+            growth = ours.median / once.median, ours.megabytes / once.megabytes
+            print(
+                "  against the mosaic: {:.1f} times the time, {:.2f} times the memory".format(
+                    *growth
+                )
+            )
+        self.clear()
+        subprocess.run(self.build(recipe), check=True, capture_output=True)
+        again = {
+            name: self.build(recipe, "--montage", name)
+            for name in ("intersection", "cap22", "cap64")
+        }
+        for name, timing in time_in_turn(again, self.rounds, clear=[self.out]).items():
+            print(f"  staged, at {name}: {ours.median / timing.median:.1f} times as fast")
+
+    def dense(self) -> None:
+        self.against_baseline(workloads.dense(self.scratch))
+
+    def moabb(self) -> None:
+        recipe = workloads.moabb(self.scratch)
+        os.environ.update(MNE_DATA=str(recipe.parent), MOABB_DOWNLOAD_PROVIDER="upstream")
+        commands = {"harmonize": self.build(recipe), "loading": python("-c", _LOAD_ALONE)}
+        found = time_in_turn(commands, self.rounds, clear=[self.out, self.staging])
+        print(
+            f"  time against loading alone: {found['harmonize'].median / found['loading'].median:.2f}"
+        )
+        self.profile(recipe, list(recipe.parent.rglob("*.edf")))
+
+    def many(self) -> None:
+        recipe = workloads.many_domains(self.scratch)
+        whole = json.loads(recipe.read_text())
+        for n in (500, 1000, 2000):
+            sources = [s | {"subjects": [*range(i, n, 3)]} for i, s in enumerate(whole["sources"])]
+            part = recipe.with_name(f"{n}.json")
+            part.write_text(json.dumps(whole | {"sources": sources}))
+            self.clear()
+            command = python("-m", "benchmarks.phases", part, self.out, self.staging)
+            phases = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+            print(f"  {n} domains: {phases.strip()}")
+        commands = {
+            "open_corpus": python("-c", _OPEN, self.out),
+            "info": harmonize("info", self.out),
+        }
+        time_in_turn(commands, self.rounds)
+
+    def help(self) -> None:
+        time_in_turn({"harmonize --help": harmonize("--help")}, self.rounds)
+
+
+def _baseline_jobs(path: Path) -> dict[str, Any]:
+    """The baseline is handed its file lists and the union, which a real script would work out."""
+    recipe, jobs, union = load_recipe(path), {}, set()
+    for source in recipe.sources:
+        inputs = list_source(source, recipe.folder).inputs
+        union.update(next(inputs[0].load()).electrodes)
+        for one in inputs:
+            name = f"{source.name}-{one.subject}"
+            job = {"name": name, "files": [], "events": source.events, "channels": source.channels}
+            jobs.setdefault(name, job)["files"].append(str(one.path))
+    return {"union": in_order(union), "jobs": list(jobs.values())}
+
+
+def main() -> None:
+    names = ["mosaic", "tenfold", "dense", "moabb", "many", "help"]
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("workloads", nargs="*", default=names)
+    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--scratch", type=Path, help="keeps the workloads for another run")
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as temporary:
+        bench = Bench((options.scratch or Path(temporary)).absolute(), options.rounds)
+        for name in options.workloads:
+            print(name, flush=True)
+            getattr(bench, name)()
+            bench.clear()
+
+
+if __name__ == "__main__":
+    main()
