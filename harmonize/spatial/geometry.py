@@ -6,8 +6,8 @@ import numpy as np
 
 from ..electrodes import positions
 
-# In units of the cap's usual spacing, this reaches the diagonal neighbours and no farther.
-_RADIUS = 1.6
+# In units of the cap's usual spacing, this reaches the next electrodes and some diagonal ones.
+_RADIUS = 1.4
 _FEWEST_NEIGHBOURS = 3
 
 

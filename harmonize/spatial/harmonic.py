@@ -18,3 +18,13 @@ def harmonic_matrix(weights: np.ndarray, measured: np.ndarray) -> np.ndarray:
     rows = graph_laplacian(weights)[missing]
     matrix[missing] = -np.linalg.solve(rows[:, missing], rows[:, measured])
     return matrix
+
+
+def reduced_weights(weights: np.ndarray, kept: np.ndarray) -> np.ndarray:
+    """The graph on the electrodes of index ``kept`` that interpolates as the whole graph does.
+
+    This is the Kron reduction: a path through electrodes that go becomes an edge.
+    """
+    reduced = weights[kept] @ harmonic_matrix(weights, kept)
+    np.fill_diagonal(reduced, 0)
+    return np.maximum((reduced + reduced.T) / 2, 0)

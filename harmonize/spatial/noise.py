@@ -5,54 +5,47 @@ from functools import lru_cache
 
 import numpy as np
 
+from .covariances import unshared
 from .geometry import distances
+from .kernels import eye_patterns
 from .types import Domain
 
 _FEWEST = 4  # among fewer electrodes there is no majority to compare with
 _TIMES_USUAL = 8.0
 _OWN_SHARE = 0.3
-_RIDGE = 1e-6
+_RIDGE = 3e-3
+# Half the variance of the difference of two electrodes this far apart counts as 1, in metres.
+_UNIT_DISTANCE = 0.1
+_BLINK_POWER = 100.0
 
 
 def noisy_electrodes(domains: Sequence[Domain]) -> list[np.ndarray]:
-    """For each domain, (electrode,) true where noisy. A domain is judged on its own data only."""
+    """For each domain, (electrode,) true where noisy. A domain is judged on its own data only.
+
+    An electrode is noisy if the variance that the others cannot explain is many times what is usual
+    for so isolated an electrode, is much of its own signal, and outweighs a usual electrode's.
+    The reference and the unit play no part, and fewer than half the electrodes can be flagged.
+    """
     return [_noisy(domain) for domain in domains]
 
 
 def _noisy(domain: Domain) -> np.ndarray:
-    n = len(domain.electrodes)
-    covariance = domain.covariance
-    if n < _FEWEST:
-        return np.zeros(n, dtype=bool)
-    power = covariance.diagonal()
-    differences = power[:, None] + power - 2 * covariance
+    power = domain.covariance.diagonal()
+    differences = power[:, None] + power - 2 * domain.covariance
     # An electrode's power against a typical other one; an average would spread the noise about.
-    spread = np.median(differences, axis=1)
-    usual = np.median(spread)
-    if usual <= 0:
-        return np.zeros(n, dtype=bool)
-    own = _unshared(-differences / (2 * usual)) * usual
+    contrast = np.median(differences, axis=1)
+    usual = np.median(contrast)
+    if len(power) < _FEWEST or usual <= 0:
+        return np.zeros(len(power), dtype=bool)
+    own = unshared(domain.covariance / usual, _RIDGE)
     surprise = own / _isolation(domain.electrodes)
-    return (
-        (surprise > _TIMES_USUAL * np.median(surprise))
-        & (own > _OWN_SHARE * spread)
-        & (own > usual)
-    )
-
-
-def _unshared(covariance: np.ndarray) -> np.ndarray:
-    """(electrode,) the variance left by the best mix of the others whose weights sum to one.
-
-    Such a mix is blind to the reference.
-    """
-    n = len(covariance)
-    centred = covariance - covariance.mean(axis=0)
-    centred -= centred.mean(axis=1, keepdims=True)
-    precision = np.linalg.inv(centred + 1 / n + _RIDGE * np.eye(n))
-    return 1 / (precision.diagonal() - 1 / (n * (1 + _RIDGE)))
+    unusual = surprise > _TIMES_USUAL * np.median(surprise)
+    return unusual & (own > _OWN_SHARE * contrast / usual) & (own > 1)
 
 
 @lru_cache(maxsize=64)
 def _isolation(electrodes: tuple[str, ...]) -> np.ndarray:
-    """What ``_unshared`` would be, up to a factor, if differences grew with distance alone."""
-    return _unshared(-distances(electrodes))
+    """The unshared variance, up to a factor, of sound electrodes on someone who blinks a lot."""
+    eyes = eye_patterns(electrodes)
+    model = _BLINK_POWER * eyes.T @ eyes - distances(electrodes) / _UNIT_DISTANCE
+    return unshared(model, _RIDGE)

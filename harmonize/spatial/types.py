@@ -28,7 +28,8 @@ class Graph:
     weights: np.ndarray
     """(electrode, electrode) symmetric, non-negative and connected."""
     priors: np.ndarray
-    """(prior, electrode, electrode) normalised covariances that summarise the domains."""
+    """(prior, electrode, electrode) normalised covariances that summarise the domains; zero at
+    the electrodes that a prior's cap lacks."""
     source_weights: Mapping[str, np.ndarray] = field(default_factory=dict)
     """The weights fine-tuned to each source; empty unless the method is ``finetuned``."""
 
