@@ -32,8 +32,8 @@ _SECRET = re.compile(r"token|secret|passw|credential|auth|key|user|login|cookie"
 
 def _number_if_possible(value: Any) -> Any:
     try:
-        return float(value) if isinstance(value, str) else value
-    except ValueError:
+        return value if isinstance(value, bool) else float(value)
+    except (TypeError, ValueError, OverflowError):
         return value
 
 
@@ -197,6 +197,10 @@ class Source(StrictModel):
 
 
 def _labelled(labels: dict[Any, Any]) -> dict[Any, Any]:
+    if repeated := [
+        key for key, count in Counter(str(k).strip() for k in labels).items() if count > 1
+    ]:
+        raise ValueError(f"the event '{repeated[0]}' is given twice. Remove one.")
     used = {key: label for key, label in labels.items() if label not in (None, "")}
     if not used:
         raise ValueError(

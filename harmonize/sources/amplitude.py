@@ -54,8 +54,8 @@ def guess_unit(size: float) -> str:
     unit = likely_unit(size) if size else "uV"
     if unit not in ("uV", "V"):
         raise HarmonizeError(
-            f"it states no unit, and its typical amplitude of {size:.3g} is implausible for EEG "
-            f"in uV or V. {_remedy(size)}"
+            f"it states no unit, and its typical amplitude of {size:.3g} is implausible or "
+            f"unusual for EEG in uV or V. {_remedy(size)}"
         )
     return unit
 

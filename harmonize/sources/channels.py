@@ -12,6 +12,7 @@ from ..text import fold
 from ..units import voltage_unit
 from .contents import Channel, Contents
 from .names import Derivation, bare, derivation, is_not_eeg, is_off_grid, is_trigger, sockets
+from .placement import cap_sockets, place_channels
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,6 +52,7 @@ def _roles(
     events_from: str | None,
     unit_given: bool,
 ) -> Roles:
+    channels = _told_apart(channels)
     new_names = {bare(old): new for old, new in rename}
     ignored = _spellings(ignore)
     found: dict[int, Derivation] = {}
@@ -110,10 +112,29 @@ def _roles(
     )
 
 
+def _told_apart(channels: tuple[Channel, ...]) -> tuple[Channel, ...]:
+    """The second channel of a name as "F1 #2", so that a recipe can refer to it."""
+    if len({channel.name for channel in channels}) == len(channels):
+        return channels
+    seen: Counter[str] = Counter()
+    apart = []
+    for channel in channels:
+        seen[channel.name] += 1
+        is_repeat = seen[channel.name] > 1 and derivation(channel.name)
+        apart.append(
+            channel._replace(name=f"{channel.name} #{seen[channel.name]}") if is_repeat else channel
+        )
+    return tuple(apart)
+
+
 def _spellings(names: Iterable[str]) -> set[str]:
     """The forms under which channels are found when a recipe names them."""
     plain = {bare(name) for name in names}
-    return plain | {read.site for name in plain if (read := derivation(name)) and not read.against}
+    return plain | {
+        read.site
+        for name in plain
+        if "#" not in name and (read := derivation(name)) and not read.against
+    }
 
 
 def _unit_is_moot(channel: Channel, channels: Sequence[Channel], unit_given: bool) -> bool:
@@ -137,14 +158,15 @@ def _bipolar(found: Mapping[int, Derivation]) -> tuple[int, ...]:
 
 def choose(contents: Contents, source: Source) -> Choice:
     """The electrodes that the source wants from a file."""
-    channels = contents.channels
-    found = roles(channels, source)
+    found = roles(contents.channels, source)
+    channels = _told_apart(contents.channels)
     sites, notes = dict(found.sites), list(found.notes)
     unknown = list(found.unknown)
     wanted = source.channels
+    if source.cap and not unknown:
+        unknown = cap_sockets(source, {index: channels[index].name for index in sites})
+        sites = {index: name for index, name in sites.items() if index not in unknown}
     if unknown and not (wanted and {site(name) for name in wanted} <= set(sites.values())):
-        from .placement import place_channels
-
         placed, remarks = place_channels(contents, unknown, sites, source)
         sites |= {index: name for index, name in placed.items() if name}
         unknown = [index for index in unknown if index not in placed]

@@ -76,7 +76,9 @@ def _quoted(text: str) -> str:
 def _comment(text: str) -> list[str]:
     """Text from a file cannot leave its comment, whatever characters it has."""
     plain = "".join(character if character.isprintable() else " " for character in text)
-    return textwrap.wrap(plain, 94, initial_indent="# ", subsequent_indent="#   ")
+    return textwrap.wrap(
+        plain, 94, initial_indent="# ", subsequent_indent="#   ", break_on_hyphens=False
+    )
 
 
 def _counted(counts: Counter[str]) -> str:
@@ -152,4 +154,4 @@ def _events(found: Survey) -> Iterator[str]:
 def _occurrence(found: Survey, text: str, runs: Sequence[str]) -> str:
     own = _sorted(found.runs_with[text])
     where = f", only in run {listing(own, 4)}" if len(own) < len(runs) else ""
-    return _comment(f"{found.events[text]} times{where}")[0]
+    return _comment(f"count: {found.events[text]}{where}")[0]

@@ -200,11 +200,11 @@ def _simultaneous(some: Sequence[Event], others: Sequence[Event], tolerance: flo
 
 
 def count_events(found: Carriers) -> Counter[str]:
-    """How often each text occurs, in the carrier that has it most."""
+    """How often each text occurs, in the carrier that has it most. Interruptions are left out."""
     counts: Counter[str] = Counter()
     for events in found.values():
         counts |= Counter(str(event.text) for event in events)
-    return counts
+    return Counter({text: count for text, count in counts.items() if not is_interruption(text)})
 
 
 def _nothing_matches(found: Carriers, labels: Mapping[str, str]) -> HarmonizeError:

@@ -83,13 +83,13 @@ def _onsets(table: Table, contents: Contents) -> np.ndarray:
     first = timeline.stamps[0]
     by_stamp, from_start = (int(timeline.covers(values + shift).sum()) for shift in (0, first))
     if key.startswith("onset") and (from_start or not by_stamp):
-        return timeline.onsets(values + first, sfreq)
+        return values
     if key != "timestamp" and by_stamp and from_start and abs(first) > 1.5 / sfreq:
         raise HarmonizeError(
             f"the recording's time starts at {first:g}, so '{heading}' could count from there or "
             "from 0. Name the column 'timestamp' for the first, or 'onset' for the second."
         )
-    return timeline.onsets(values + (0 if by_stamp or key == "timestamp" else first), sfreq)
+    return timeline.onsets(values, sfreq) if by_stamp or key == "timestamp" else values
 
 
 def _columns(table: Table, onsets: np.ndarray) -> tuple[Columns, Columns]:

@@ -101,6 +101,11 @@ def find_files(source: Source, folder: Path) -> tuple[list[FileInput], list[str]
     root, matches = patterns.find(str(source.files), folder)
     if not matches:
         raise _nothing_found(str(source.files), root)
+    if (first := root / matches[0].name).is_dir() and first.suffix.lower() != ".mff":
+        raise HarmonizeError(
+            f"'{source.files}' is a folder. Give a pattern for the files in it, such as "
+            "'eeg/S{subject}R{run}.edf'; 'harmonize init' on the folder suggests one."
+        )
     options = source.reading_options()
     captured = matches[0].fields.keys()
     inputs = [

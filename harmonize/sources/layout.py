@@ -33,18 +33,20 @@ def _pattern(columns: Sequence[tuple[str, ...]]) -> str:
     """Each column holds one token of every path. Equal columns are the same field."""
     varies = [len(set(column)) > 1 for column in columns]
     fields: dict[tuple[str, ...], str] = {}
+    named: dict[str, tuple[str, ...]] = {}
     for field, keyword in _KEYWORDS.items():
         announced = [
             column
             for index, column in enumerate(columns)
             if (varies[index] or column[0].isdigit())
-            and column not in fields
+            and not (varies[index] and column in fields)
             and keyword.fullmatch(_word_before(columns, index))
         ]
         if announced:
-            fields[max(announced, key=lambda column: len(set(column)) > 1)] = field
+            named[field] = max(announced, key=lambda column: len(set(column)) > 1)
+            fields[named[field]] = field
     unnamed = list(dict.fromkeys(c for c in columns if len(set(c)) > 1 and c not in fields))
-    free = [field for field in FIELDS if field not in fields.values()]
+    free = [field for field in FIELDS if field not in named]
     if len(unnamed) < len(free) and "session" in free:
         free.remove("session")
     for column in unnamed:
@@ -59,9 +61,14 @@ def _pattern(columns: Sequence[tuple[str, ...]]) -> str:
 
     parts = []
     for index, column in enumerate(columns):
-        field = fields.get(column, "")
-        # With one file, equal numbers need not be the same field.
-        if field and (varies[index] or _KEYWORDS[field].fullmatch(_word_before(columns, index))):
+        if varies[index]:
+            field = fields.get(column, "")
+        else:  # equal numbers need not be one field, so the word before each decides
+            word = _word_before(columns, index)
+            field = next(
+                (f for f in FIELDS if named.get(f) == column and _KEYWORDS[f].fullmatch(word)), ""
+            )
+        if field:
             parts.append(f"{{{field}}}")
         else:
             parts.append("*" if varies[index] or re.search("[{}]", column[0]) else column[0])

@@ -21,8 +21,10 @@ _LOG_LEVEL = threading.RLock()
 
 def quietly(function: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
     """Call MNE without its log. The level is global, so threads take turns to change it."""
-    with _LOG_LEVEL:
-        return function(*arguments, **options, verbose="error")
+    import mne
+
+    with _LOG_LEVEL, mne.use_log_level("error"):
+        return function(*arguments, **options)
 
 
 def from_raw(

@@ -26,7 +26,7 @@ _NOT_EEG = re.compile(
     r"(acc|gyr|mag|quat|resp|temp|plet|puls|heart|batt|count|packet|sampl|time|analog|digital|"
     r"imped|valid|interpolated|photo|aux|misc|other|notused|marker|event|cq|eq|mot\.|pow\.|rawcq|"
     r"raw_cq|chin|thor|abdo|airflow|snor|ref_|unnamed|index|epoch|pm\.).*|"
-    r"[vh]eo[lrud]?|[lr]oc|e[12]-[ma][12]|eda|hr|pho|[xyz](_?dir)?|t|(right|left)aux|"
+    r"[vh]eo[lrud]?|h[lr]|v[ab]|[lr]oc|e[12]-[ma][12]|eda|hr|pho|[xyz](_?dir)?|t|(right|left)aux|"
     r"(v|re)?ref\d?|gnd|ground|cms|drl|nz|nas|nasion|lpa|rpa|"
 )
 # Real electrodes that have no 10-05 site: cerebellar, sphenoidal and below the ears.
@@ -49,7 +49,7 @@ def bare(name: str) -> str:
 @lru_cache(maxsize=8192)
 def derivation(name: str, reference: str = "") -> Derivation | None:
     """Read names such as "Fc5.", "EEG Fp1-REF", "C3-A2" and "Fpz-Cz"; None for any other."""
-    first, *rest = re.split(r"[-–−:_/]", bare(name), maxsplit=1)
+    first, *rest = re.split(r"[-–−:_/]", bare(re.sub(r" #\d+$", "", name)), maxsplit=1)
     electrode = site(first)
     if electrode is None:
         return None

@@ -22,6 +22,7 @@ MAX_DISTANCE = 20.0
 """Millimetres between a channel and its site."""
 _FINE_SITE_PENALTY = 10.0
 """Millimetres. Other caps share the 10-10 sites, so they win over a slightly nearer fine one."""
+_ENOUGH_POINTS = 16
 _TEN_TEN = re.compile(r"(Fp|AF|F|FT|FC|T|C|TP|CP|P|PO|O|I)(z|\d+)")
 _LANDMARKS = (
     ("nasion", "nas", "nz", "fidnz"),
@@ -61,9 +62,20 @@ def place_channels(
         f"Placed by position at the nearest free 10-05 sites, {np.mean(moved):.0f} mm away on "
         f"average and {max(moved):.0f} mm at most: {listing(pairs, len(sites))}."
     ]
+    if source.cap_file() and not all(keys & set(names) for names in _LANDMARKS):
+        notes.append("The position file has no nasion and ears, so its axes are taken on trust.")
+    if len(located) < _ENOUGH_POINTS:
+        notes.append("So few positions hardly show the head's shape: check the sites above.")
     if far := [name for index, name in names.items() if index not in sites]:
         notes.append(f"Left out, with no free site within {MAX_DISTANCE:g} mm: {listing(far, 99)}.")
     return {index: sites.get(index) for index in names}, notes
+
+
+def cap_sockets(source: Source, names: Mapping[int, str]) -> list[int]:
+    """The channels that are sockets of the source's cap, though they may look like electrodes."""
+    numbered = socket_sites(source) or sockets([_key(name) for name in cap_positions(source)])
+    renamed = set(map(_key, source.rename))
+    return [i for i, name in names.items() if _key(name) in numbered and _key(name) not in renamed]
 
 
 def _key(name: str) -> str:
@@ -141,7 +153,10 @@ def _sphere_centre(xyz: np.ndarray, *, idealised: bool = False) -> np.ndarray | 
     if idealised and radii.std() < 0.004 * radii.mean():
         return np.zeros(3)
     spread = np.linalg.svd(xyz - xyz.mean(axis=0), compute_uv=False)
-    if len(xyz) < (5 if idealised else 16) or spread[2] < (0.03 if idealised else 0.3) * spread[0]:
+    if (
+        len(xyz) < (5 if idealised else _ENOUGH_POINTS)
+        or spread[2] < (0.03 if idealised else 0.3) * spread[0]
+    ):
         return None
     design = np.column_stack([2 * xyz, np.ones(len(xyz))])
     centre = np.linalg.lstsq(design, radii**2)[0][:3]
@@ -182,7 +197,7 @@ def _check_orientation(directions: Positions, template: Positions, *, certain: b
         fault = f"{listing(anchors.values(), 4)} lie far from their usual sites"
     elif xyz[:, 2].mean() < -0.1:
         fault = "most lie below the centre of the head"
-    elif not certain and _asymmetry(xyz, 0) > 2 * _asymmetry(xyz, 1) + 1:
+    elif not certain and _asymmetry(xyz, 0) > 2 * _asymmetry(xyz, 1) + 0.3:
         fault = "the cap is symmetric from front to back, not from left to right"
     else:
         return

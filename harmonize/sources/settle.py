@@ -12,7 +12,7 @@ from ..units import MICROVOLTS, voltage_unit
 from .amplitude import check_amplitude, guess_unit, typical_size
 from .channels import choose, roles
 from .contents import Contents, check_channel_count, check_sfreq
-from .events import carriers, find_cues, interruptions, own_labels
+from .events import Carriers, carriers, count_events, find_cues, interruptions, own_labels
 from .recording import Cue, Recording
 
 
@@ -29,7 +29,12 @@ def settle(
     """Apply a source's keys to a file's contents. ``cues`` replaces the file's own events."""
     if contents.channels:
         check_channel_count(len(contents.channels))
-    choice = choose(contents, source)
+    try:
+        choice = choose(contents, source)
+    except HarmonizeError as error:
+        if cues is None and not count_events(_carriers(contents, source)[0]):
+            raise HarmonizeError(f"{error} It also has no events.") from None
+        raise
     if not choice.indices:
         raise HarmonizeError("all its electrodes are declared bad. Leave the recording out.")
     rates = [contents.channels[index].sfreq for index in choice.indices]
@@ -41,8 +46,7 @@ def settle(
     labels = {}
     if cues is None:
         labels = source.event_map(run)
-        triggers = roles(contents.channels, source).triggers
-        found, remarks = carriers(contents, triggers, source.events_from)
+        found, remarks = _carriers(contents, source)
         if not labels:
             labels = own_labels(found)
             found = dict([(name, events) for name, events in found.items() if events][:1])
@@ -103,6 +107,10 @@ def settle(
         ),
         notes=tuple(dict.fromkeys(notes)),
     )
+
+
+def _carriers(contents: Contents, source: Source) -> tuple[Carriers, list[str]]:
+    return carriers(contents, roles(contents.channels, source).triggers, source.events_from)
 
 
 def _units(contents: Contents, indices: Sequence[int], given: str | None) -> list[str]:

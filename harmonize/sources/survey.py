@@ -17,7 +17,7 @@ from .amplitude import PLAUSIBLE, likely_unit, typical_size
 from .bids import find_bids
 from .channels import choose, roles
 from .contents import Contents
-from .events import carriers, count_events, is_interruption
+from .events import carriers, count_events
 from .files import FileInput, find_files, reading
 from .layout import infer_pattern
 
@@ -119,9 +119,8 @@ def _add(found: Survey, item: FileInput, contents: Contents) -> None:
     events, _ = carriers(contents, sorted_out.triggers, None)
     found.carriers.update(name for name, held in events.items() if held)
     for text, count in count_events(events).items():
-        if not is_interruption(text):
-            found.events[text] += count
-            found.runs_with[text].add(item.run)
+        found.events[text] += count
+        found.runs_with[text].add(item.run)
     eeg = [*sorted_out.sites, *sorted_out.unknown]
     found.rates.update({channels[index].sfreq for index in eeg})
     found.units.update({channels[index].unit for index in eeg})

@@ -124,14 +124,24 @@ def split(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
         yield [cell.strip() for cell in cells]
 
 
-def find_delimiter(lines: Sequence[Line]) -> str:
-    """The delimiter that splits most lines. Commas come late, since they may mark decimals."""
+def _delimiters(lines: Sequence[Line]) -> list[str]:
+    """The delimiters that split most lines, the likeliest first."""
     sample = [line for _, line in lines[:_SAMPLED_LINES]]
-    for delimiter in ("\t", ";", "|", ",", SPACES):
-        widths = [len(cells) for cells in split(sample, delimiter)]
-        if sum(width > 1 for width in widths) > len(widths) / 2:
-            return delimiter
-    return next((delimiter for delimiter in "\t;," if delimiter in "".join(sample[-1:])), "\t")
+    numeric = {}
+    for delimiter in "\t;|,":  # commas last, since they may mark decimals
+        rows = list(split(sample, delimiter)) if any(delimiter in line for line in sample) else []
+        if sum(len(row) > 1 for row in rows) > len(sample) / 2:
+            numeric[delimiter] = sum(is_number(cell) for row in rows[-20:] for cell in row)
+    found = sorted(numeric, key=lambda delimiter: -numeric[delimiter])
+    # A short table may have more title lines than rows.
+    found += [delimiter for delimiter in "\t;," if delimiter in "".join(sample[-1:])]
+    is_spaced = sum(len(line.split()) > 1 for line in sample) > len(sample) / 2
+    return list(dict.fromkeys([*found, SPACES if is_spaced else "\t"]))
+
+
+def find_delimiter(lines: Sequence[Line]) -> str:
+    """What separates the columns."""
+    return _delimiters(lines)[0]
 
 
 def usual(counts: Iterable[int]) -> int:
@@ -153,7 +163,11 @@ def read_table(path: Path, expected: Collection[str]) -> Table:
 
 def parse_table(lines: Sequence[Line], expected: Collection[str]) -> Table | None:
     """The table below the likeliest header row; None if no row has an ``expected`` column."""
-    delimiter = find_delimiter(lines)
+    tables = (_parse_table(lines, expected, delimiter) for delimiter in _delimiters(lines))
+    return next(filter(None, tables), None)
+
+
+def _parse_table(lines: Sequence[Line], expected: Collection[str], delimiter: str) -> Table | None:
     rows = list(split((line for _, line in lines), delimiter))
     # A title such as "Time, 10:30" may hold one of the words too.
     scores = {

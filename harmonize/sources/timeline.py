@@ -1,7 +1,6 @@
 """Per-sample time stamps: where they show gaps, and which sample a marker's stamp means."""
 
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from ..errors import HarmonizeError
 _JITTER_FLOOR = 0.05
 """Seconds. Among stamps that arrive in bursts, a shorter loss cannot be told from a delay."""
 _KNOT_SECONDS = 10
+_RESET_SECONDS = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +31,8 @@ class Timeline:
         lag = max(1, min(200, len(stamps) // 8))
         period = float(np.median(stamps[lag:] - stamps[:-lag])) / lag or float(steps.max())
         jitter = float(np.quantile(np.abs(steps - period), 0.99, method="lower"))
-        tolerance = 0.6 * period if jitter < 0.3 * period else max(_JITTER_FLOOR, 2 * jitter)
+        is_steady = jitter < 0.3 * period
+        tolerance = 0.6 * period if is_steady else max(_JITTER_FLOOR, 2 * jitter)
         delay = stamps - stamps[0] - np.arange(len(stamps)) * period
         # A stamp may be late, but a gap delays all that follow.
         starts = [0] + [
@@ -40,7 +41,8 @@ class Timeline:
             if abs(delay[index : index + lag].min() - delay[max(0, index - lag) : index].min())
             > tolerance
         ]
-        pieces = [_smooth(stamps[a:b], period) for a, b in pairwise([*starts, len(stamps)])]
+        pieces = np.split(stamps, starts[1:])
+        pieces = pieces if is_steady else [_smooth(piece, period) for piece in pieces]
         seconds = sum(piece[-1] - piece[0] for piece in pieces)
         if not seconds > 0:
             raise HarmonizeError("its time stamps do not rise. Export it again.")
@@ -60,7 +62,8 @@ class Timeline:
 
     def onsets(self, stamps: np.ndarray, sfreq: float) -> np.ndarray:
         """The onsets of markers with these stamps, which undo the amplifier's drift."""
-        if (np.diff(self.stamps) < 0).any():
+        rising = np.maximum.accumulate(self.stamps)
+        if (rising - self.stamps).max() > _RESET_SECONDS:
             raise HarmonizeError(
                 "its clock runs backwards, so markers cannot be placed. Split the recording there."
             )
@@ -68,7 +71,7 @@ class Timeline:
         lengths = np.diff([*self.starts, len(self.stamps)])
         own = np.arange(len(self.stamps)) / sfreq + np.repeat(delays, lengths)
         outside = stamps - stamps.clip(self.stamps[0], self.stamps[-1])
-        return np.asarray(np.interp(stamps, self.stamps, own) + outside)
+        return np.asarray(np.interp(stamps, rising, own) + outside)
 
 
 def _smooth(stamps: np.ndarray, period: float) -> np.ndarray:

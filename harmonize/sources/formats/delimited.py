@@ -163,8 +163,8 @@ def _timing(
         return _Timing(float(sfreq), timeline, (note,))
     if abs(timeline.rate - sfreq) > _RATE_TOLERANCE * sfreq:
         raise HarmonizeError(
-            f"its rate is given as {sfreq:g} Hz, but '{names[index]}' shows {timeline.rate:.5g} Hz. "
-            "Correct 'sfreq', or remove the column if it is wrong."
+            f"its rate is given as {sfreq:g} Hz, but '{names[index]}' shows "
+            f"{timeline.rate:.5g} Hz. Correct 'sfreq', or remove the column if it is wrong."
         )
     return _Timing(sfreq, timeline)
 

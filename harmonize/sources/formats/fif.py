@@ -3,6 +3,7 @@
 import gzip
 import re
 import struct
+from io import BufferedIOBase
 from itertools import count
 from pathlib import Path
 
@@ -29,7 +30,7 @@ def read(path: Path, source: Source) -> Contents:
         raise HarmonizeError("it holds neither a recording nor epochs. Narrow the 'files' pattern.")
     if path.name.endswith((".fif", ".fif.gz")):
         return raw_contents(quietly(mne.io.read_raw_fif, path))
-    with path.open("rb") as stream:  # MNE refuses an upper-case extension
+    with _open(path) as stream:  # MNE refuses an upper-case extension
         return raw_contents(quietly(mne.io.read_raw_fif, stream, preload=True))
 
 
@@ -57,13 +58,17 @@ def is_continuation(path: Path) -> bool:
         return False
 
 
+def _open(path: Path) -> BufferedIOBase:
+    return gzip.open(path) if path.suffix.lower() == ".gz" else path.open("rb")
+
+
 def _structure(path: Path) -> list[tuple[int, int]]:
     """(tag, value) of the tags that give a file its structure.
 
     MNE only warns of a truncated file and returns what is left, so the tags are walked here.
     """
     found = []
-    with gzip.open(path) if path.suffix.lower() == ".gz" else path.open("rb") as stream:
+    with _open(path) as stream:
         while len(head := stream.read(20)) >= 16:
             tag, _, size, following = struct.unpack(">iiii", head[:16])
             if size < 0 or (not found and tag != _FILE_ID):

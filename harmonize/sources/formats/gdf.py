@@ -52,6 +52,9 @@ def _units(path: Path) -> list[str]:
         is_old = float(head[4:8]) < 1.9
         count = int.from_bytes(head[252 : 256 if is_old else 254], "little")
         check_channel_count(count)
+        records = int.from_bytes(head[236:244], "little", signed=True)
+        if not 0 < records * count < path.stat().st_size:
+            raise damaged(f"its header claims {records:,} records")
         stream.seek(256 + 96 * count)
         fields = stream.read(8 * count)
     if len(fields) < 8 * count:

@@ -1,7 +1,6 @@
 """The variables of MATLAB and NumPy files. Nothing is ever unpickled."""
 
 import re
-import warnings
 import zipfile
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -72,8 +71,7 @@ def load_variables(path: Path) -> Variables:
         return {"": np.load(path, mmap_mode="r", allow_pickle=False)}
     from pymatreader import read_mat
 
-    with warnings.catch_warnings(action="ignore"):  # about MATLAB objects, which are not used
-        found = read_mat(path)
+    found = read_mat(path)
     return {name: value for name, value in found.items() if not name.startswith("__")}
 
 

@@ -1,5 +1,6 @@
 """XDF, as Lab Streaming Layer records it, through pyxdf."""
 
+import logging
 import struct
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -26,6 +27,9 @@ _SAMPLES_CHUNK = 3
 _RATE_TOLERANCE = 0.01
 
 Stream = Mapping[str, Any]
+
+# pyxdf compares segments that it has not looked for when dejittering is off.
+logging.getLogger("pyxdf.pyxdf").addFilter(lambda record: "clock-segments" not in str(record.msg))
 
 
 def read(path: Path, source: Source) -> Contents:
@@ -104,7 +108,7 @@ def _eeg_stream(streams: Sequence[Stream], name: str | None) -> Stream:
     if len(chosen) != 1:
         held = (f"'{_field(s['info'], 'name')}' ({_field(s['info'], 'type')})" for s in signals)
         raise HarmonizeError(
-            f"it holds {len(chosen) or 'no'} EEG streams with the {key} '{wanted}'. Name the one "
+            f"it holds {len(chosen) or 'no'} EEG streams, by the {key} '{wanted}'. Name the one "
             f"to read in 'signal'. Its streams with samples: {listing(held) or 'none'}."
         )
     return chosen[0]
