@@ -12,24 +12,17 @@ from ..contents import naming
 from ..recording import Listing
 from .cache import SubjectFiles
 from .catalogue import Entry, describe, resolve_name
-from .quirks import executed_label, movement_of, physionet_runs, quirks_of
+from .quirks import MOVEMENT_NOTES, executed_label, movement_of, physionet_runs, quirks_of
 from .subject import SubjectInput
 
 _GUESSED = "FC3 FC1 FCz FC2 FC4 C3 C1 Cz C2 C4 CP3 CP1 CPz CP2 CP4"
-_MOVEMENT_NOTES = {
-    "executed": "The movements were executed, not imagined, yet have the same labels as imagery. "
-    "To keep them apart, relabel them with 'events'.",
-    "attempted": "The movements were attempted, not imagined.",
-    "mixed": "Movements were both imagined and executed; the labels of the executed ones start "
-    "with 'executed_'.",
-}
 
 
 def list_moabb(source: Source) -> Listing:
     """One input for each subject. Nothing is downloaded or read."""
     with naming(f"Source '{source.name}'"):
         name = resolve_name(str(source.moabb))
-        source = _with_usable_electrodes(name, source)
+        _refuse_unusable(name, source)
         # Accepting terms changes nothing that the catalogue holds.
         asked = {k: v for k, v in source.options.items() if (k, v) != ("accept", True)}
         entry = describe(name, asked if name == "Shin2017A" else source.options)
@@ -60,8 +53,8 @@ def list_moabb(source: Source) -> Listing:
     )
 
 
-def _with_usable_electrodes(name: str, source: Source) -> Source:
-    """Refuse what is not motor EEG at known sites; leave out guessed sites not vouched for."""
+def _refuse_unusable(name: str, source: Source) -> None:
+    """Refuse what is not motor EEG at known sites."""
     quirks = quirks_of(name)
     if quirks.not_motor:
         raise HarmonizeError(
@@ -73,20 +66,13 @@ def _with_usable_electrodes(name: str, source: Source) -> Source:
             f"{name} is bipolar: its channels bear electrodes' names, but each is a difference "
             "between two sites, which cannot be re-referenced or interpolated. Leave it out."
         )
-    if quirks.electrodes != "guessed":
-        return source
-    guesses = _GUESSED.split()
-    if not source.rename:
+    if quirks.electrodes == "guessed" and not source.rename:
+        as_guessed = ", ".join(f"{guess}: {guess}" for guess in _GUESSED.split())
         raise HarmonizeError(
             f"the files of {name} do not name their channels, and MOABB's names are a guess that "
             "does not fit the cap (three crosses around C3, Cz and C4). State each channel's site "
-            "in 'rename'. To take MOABB's guess, write: rename: {"
-            + ", ".join(f"{guess}: {guess}" for guess in guesses)
-            + "}"
+            f"in 'rename'. To take MOABB's guess, write: rename: {{{as_guessed}}}"
         )
-    stated = {key.casefold() for key in source.rename}
-    unstated = [guess for guess in guesses if guess.casefold() not in stated]
-    return source.model_copy(update={"ignore": (*source.ignore, *unstated)})
 
 
 def _constructor_options(name: str, source: Source) -> dict[str, Any]:
@@ -152,7 +138,7 @@ def _files(
 
 def _notes(entry: Entry, source: Source) -> Iterator[str]:
     quirks = quirks_of(entry.name)
-    if note := _MOVEMENT_NOTES.get(movement_of(entry.name, source.options)):
+    if note := MOVEMENT_NOTES.get(movement_of(entry.name, source.options)):
         yield note
     if offset := entry.interval[0]:
         side = "after" if offset > 0 else "before"

@@ -10,6 +10,13 @@ from ...labels import canonical_label
 from . import seams
 
 Movement = Literal["imagined", "executed", "attempted", "mixed"]
+MOVEMENT_NOTES = {
+    "executed": "The movements were executed, not imagined, yet have the same labels as imagery. "
+    "To keep them apart, relabel them with 'events'.",
+    "attempted": "The movements were attempted, not imagined.",
+    "mixed": "Movements were both imagined and executed; the labels of the executed ones start "
+    "with 'executed_'.",
+}
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -17,6 +17,7 @@ from ..contents import naming
 from ..files import reading
 from ..formats import read_file
 from ..mne_raw import from_raw
+from ..names import bare
 from ..recording import Cue, Recording
 from ..stamp import file_stamp
 from .cache import SubjectFiles
@@ -80,6 +81,8 @@ class SubjectInput:
         notes = [*notes, *_crowded(cues, run, self.entry)]
         if not run.markers:
             notes.append("Some runs hold no trial.")
+        if quirks.electrodes == "guessed":
+            notes += _drop_unplaced(run.raw, self.source.rename)
         source = self.source
         if legacy := {k: v for k, v in quirks.rename.items() if k not in source.rename}:
             source = source.model_copy(update={"rename": legacy | source.rename})
@@ -136,6 +139,15 @@ def _select(runs: list[Run], source: Source) -> tuple[list[Run], list[str]]:
 def _means(wish: str, key: str) -> bool:
     """As in MOABB, "0train" goes by that name and by its number."""
     return identifier(wish) in (identifier(key), identifier(re.split(r"\D", key)[0]))
+
+
+def _drop_unplaced(raw: Any, rename: Mapping[str, str]) -> list[str]:
+    """Remove the EEG channels whose guessed names the recipe has not confirmed or corrected."""
+    placed = set(map(bare, rename))
+    kinds = dict(zip(raw.ch_names, raw.get_channel_types(), strict=True))
+    unplaced = [name for name in kinds if kinds[name] == "eeg" and bare(name) not in placed]
+    raw.drop_channels(unplaced)
+    return [f"Left out, as not placed by 'rename': {listing(unplaced, 40)}."] if unplaced else []
 
 
 def _crowded(cues: Sequence[tuple[int, str]], run: Run, entry: Entry) -> list[str]:

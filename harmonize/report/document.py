@@ -1,0 +1,96 @@
+"""A report as plain JSON values. The page shows the same."""
+
+from collections import defaultdict
+from dataclasses import asdict
+from itertools import compress
+from typing import Any
+
+import numpy as np
+
+from .findings import findings
+from .spread import Spread, spread
+from .survey import SourceSurvey, Survey
+
+STAGES = ("before", "after", "after_rank")
+
+
+def document(survey: Survey) -> dict[str, Any]:
+    """Warnings first, then what each source holds, then every flagged or lost item."""
+    corpus, manifest = survey.corpus, survey.corpus._manifest
+    return {
+        "warnings": [asdict(finding) for finding in findings(survey)],
+        "fingerprint": manifest.fingerprint,
+        "n_trials": len(corpus),
+        "n_subjects": sum(source.entry.n_subjects for source in survey.sources),
+        "n_domains": len(survey.measures.source),
+        "channels": list(corpus.channels),
+        "labels": list(corpus.labels),
+        "sources": [_source(survey, source) for source in survey.sources],
+        "alignment": {
+            stage: {"between_sources": one.between_sources, "between_domains": one.between_domains}
+            for stage, one in zip(STAGES, spreads(survey), strict=True)
+        },
+        "flagged": _flagged(survey),
+        "outliers": _outliers(survey),
+        "dropped": [trial.model_dump() for trial in manifest.dropped],
+        "skipped": [one.model_dump() for one in manifest.skipped],
+    }
+
+
+def spreads(survey: Survey) -> list[Spread]:
+    """One for each of STAGES."""
+    domains = survey.measures.sampled_domain
+    sources = survey.measures.source[domains]
+    return [spread(power, domains, sources) for power in survey.measures.sampled_power]
+
+
+def _source(survey: Survey, source: SourceSurvey) -> dict[str, Any]:
+    channels, result = survey.corpus.channels, source.lateralisation
+    interpolated = compress(zip(channels, source.expected_r2, strict=True), ~source.measured)
+    return source.entry.model_dump(mode="json") | {
+        "native_sfreq": list(source.rates),
+        "measured": list(compress(channels, source.measured)),
+        "expected_r2": {name: round(float(r2), 3) for name, r2 in interpolated},
+        "amplitude_uv": source.amplitude,
+        "lateralisation": {
+            "verdict": result.verdict,
+            "effect": result.pooled and result.pooled.size,
+            "standard_error": result.pooled and result.pooled.error,
+            "subjects": {name: effect.size for name, effect in result.subjects.items()},
+        },
+    }
+
+
+def _flagged(survey: Survey) -> list[dict[str, Any]]:
+    """The electrodes of each session that were noisy or left out, by reason."""
+    corpus, measures = survey.corpus, survey.measures
+    repaired = corpus._manifest.recipe.bad_channels == "repair"
+    noisy = "noisy, interpolated" if repaired else "noisy, kept"
+    groups: dict[tuple[str, ...], dict[str, None]] = defaultdict(dict)
+    for domain, index in np.argwhere(corpus._per_domain("noisy")):
+        who = measures.source[domain], measures.subject[domain], measures.session[domain]
+        groups[*who, noisy][corpus._store.electrodes[index]] = None
+    for one in corpus._manifest.recordings:
+        for name, reason in one.missing.items():
+            groups[one.source, one.subject, one.session, reason][name] = None
+    keys = ("source", "subject", "session", "reason")
+    return [
+        dict(zip(keys, group, strict=True)) | {"electrodes": list(names)}
+        for group, names in groups.items()
+    ]
+
+
+def _outliers(survey: Survey) -> list[dict[str, Any]]:
+    """The most extreme first."""
+    columns, relative = survey.corpus._columns, survey.relative_amplitude
+    rows = np.concatenate([source.outliers for source in survey.sources])
+    return [
+        {
+            "trial": int(row),
+            **{key: columns[key][row] for key in ("source", "subject", "session", "run", "label")},
+            "onset": float(columns["onset"][row]),
+            "amplitude_uv": float(survey.measures.amplitude[row]),
+            "times_median": float(relative[row]),
+        }
+        for row in rows[np.argsort(-np.abs(np.log(relative[rows])), kind="stable")]
+    ]
