@@ -104,11 +104,7 @@ class Bench:
         print(f"  two workers against one: {found['one_worker'].median / ours.median:.2f}")
         if once := self.ours.get("mosaic"):
             growth = ours.median / once.median, ours.megabytes / once.megabytes
-            print(
-                "  against the mosaic: {:.1f} times the time, {:.2f} times the memory".format(
-                    *growth
-                )
-            )
+            print("  against the mosaic: {:.1f} times the time, {:.2f} the memory".format(*growth))
         self.clear()
         subprocess.run(self.build(recipe), check=True, capture_output=True)
         again = {

@@ -3,8 +3,6 @@
 from dataclasses import replace
 from pathlib import PurePath
 
-import numpy as np
-
 from ..electrodes import in_order
 from ..errors import HarmonizeError, listing
 from ..recipe import Recipe, Settings, load_recipe
@@ -15,15 +13,11 @@ from ..store.destination import writing_to
 from ..store.location import PathLike, is_zip, location_at
 from ..store.manifest import Manifest, SourceEntry
 from ..store.reader import Store
-from ..store.space import join
-from ..store.writer import WrittenChunk, finish
 from ..tasks import running
-from .build import Intake, take_in
 from .checks import Known, session_of
-from .fitting import fit_space, fused_matrices
-from .second_pass import write_signal
+from .intake import Intake, take_in
+from .second_pass import write_corpus
 from .staging import Staging
-from .tables import trial_columns, trial_signatures, widened
 
 
 def append(
@@ -49,45 +43,17 @@ def append(
         running(workers=workers, scheduler=scheduler, progress=progress) as runner,
     ):
         old = Store(location_at(store))
-        recipe, signatures = _at_settings_of(old, given), old.array("signature")
-        known, labels = _known(old, signatures), old.manifest.labels
+        recipe, known, labels = _at_settings_of(old, given), _known(old), old.manifest.labels
         intake = take_in(recipe, area, runner, skip_bad=skip_bad, known=known, labels_held=labels)
         _refuse_held_sessions(old, intake)
         intake = _noting_extra_electrodes(intake, old.channels)
-        manifest = _merged(old.manifest, intake.manifest)
-
-        held = old.space()
-        electrodes = in_order([*held.electrodes, *(e for one in intake.prepared for e in one.cap)])
-        graph = held.graph
-        if electrodes != held.electrodes or recipe.interpolation == "finetuned":
+        merged = replace(intake, manifest=_merged(old.manifest, intake.manifest))
+        electrodes = in_order([*old.electrodes, *(e for one in intake.prepared for e in one.cap)])
+        graph = old.graph
+        if electrodes != old.electrodes or recipe.interpolation == "finetuned":
             graph = fit_graph(recipe.interpolation, intake.domains, electrodes, start=graph)
-        added = fit_space(intake.prepared, graph, old.channels, recipe.settings(), runner)
-        matrices = fused_matrices(intake.prepared, added)
-        columns = trial_columns(intake.ordered)
-        columns["domain_index"] += len(held.source)
-        columns = {name: np.concatenate([old.columns[name], columns[name]]) for name in columns}
-        signal = replace(old.signal, shape=(len(columns["label"]), *old.signal.shape[1:]))
-        chunks = write_signal(
-            [(staged, matrices[domain]) for staged, domain in intake.ordered],
-            signal,
-            sink=destination.sink,
-            staging=area,
-            runner=runner,
-            after=old,
-        )
-        finish(
-            destination,
-            signal=signal,
-            chunks=[*_full_chunks(old), *chunks],
-            columns=columns,
-            signature=np.concatenate(
-                [
-                    widened(signatures, old.electrodes, graph.electrodes),
-                    trial_signatures(intake.ordered, graph.electrodes),
-                ]
-            ),
-            space=join([held.on(graph), added]),
-            manifest=manifest,
+        write_corpus(
+            destination, merged, graph, old.channels, staging=area, runner=runner, after=old
         )
     intake.tell()
     return open_corpus(store)
@@ -117,7 +83,8 @@ def _at_settings_of(old: Store, recipe: Recipe) -> Recipe:
     return recipe.replace(**settings | own)
 
 
-def _known(old: Store, signatures: np.ndarray) -> list[Known]:
+def _known(old: Store) -> list[Known]:
+    signatures = old.array("signature")
     keys = ("source", "subject", "session", "run")
     rows: dict[tuple[str, ...], list[int]] = {}
     for row, whose in enumerate(zip(*(old.columns[key] for key in keys), strict=True)):
@@ -188,11 +155,3 @@ def _merged_source(old: SourceEntry, new: SourceEntry) -> SourceEntry:
         )
     credit = {key: getattr(old, key) or getattr(new, key) for key in ("license", "doi", "citation")}
     return old.model_copy(update=credit | {"notes": tuple(dict.fromkeys(old.notes + new.notes))})
-
-
-def _full_chunks(old: Store) -> list[WrittenChunk]:
-    spec = old.signal
-    return [
-        WrittenChunk(old.root.checksums["signal"][index], old.checksums[spec.rows_of(index)])
-        for index in range(spec.shape[0] // spec.rows)
-    ]

@@ -1,6 +1,6 @@
 """Between the passes: group recordings into domains, and fit one matrix to each."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import compress
@@ -11,13 +11,13 @@ from ..electrodes import in_order, indices
 from ..recipe import Settings
 from ..spatial.alignment import without_rounding
 from ..spatial.noise import noisy_electrodes
-from ..spatial.reference import reference_matrix
+from ..spatial.reference import reference_weights
 from ..spatial.types import Domain, Graph
-from ..store.space import Space, interpolated_space, join
+from ..store.space import Space, interpolated_space
 from ..tasks import Runner
 from .first_pass import Staged
 
-_DOMAINS_A_TASK = 24  # fixed, so that results cannot depend on the number of workers
+_DOMAINS_A_TASK = 24
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -27,8 +27,16 @@ class Prepared:
     domain: Domain
     cap: tuple[str, ...]
     noisy: tuple[str, ...]
-    matrix: np.ndarray
-    """(the domain's electrode, staged electrode): drops repaired electrodes and re-references."""
+    kept: np.ndarray
+    """Which of the staged electrodes the domain has; the others are being repaired."""
+    reference: np.ndarray
+    """The weight of each of its electrodes in the reference."""
+
+    @property
+    def matrix(self) -> np.ndarray:
+        """(the domain's electrode, staged electrode): drops and re-references."""
+        picks = np.eye(len(self.kept))[self.kept]
+        return picks - self.reference @ picks
 
 
 def group_domains(recordings: Sequence[Staged]) -> list[list[Staged]]:
@@ -49,11 +57,6 @@ def cap_of(group: Sequence[Staged]) -> tuple[str, ...]:
     )
 
 
-def _in_slices(runner: Runner, description: str, task: Callable, items: Sequence) -> list:
-    starts = range(0, len(items), _DOMAINS_A_TASK)
-    return runner.run(description, [partial(task, items[i : i + _DOMAINS_A_TASK]) for i in starts])
-
-
 def prepare_domains(
     groups: Sequence[Sequence[Staged]], settings: Settings, runner: Runner
 ) -> list[Prepared]:
@@ -69,8 +72,9 @@ def prepare_domains(
             n_trials=n_trials,
         )
         measured.append((domain, cap_of(group)))
-    slices = _in_slices(runner, "Checking electrodes", partial(_prepare, settings), measured)
-    return [one for part in slices for one in part]
+    starts = range(0, len(measured), _DOMAINS_A_TASK)
+    tasks = [partial(_prepare, settings, measured[i : i + _DOMAINS_A_TASK]) for i in starts]
+    return [one for part in runner.run("Checking electrodes", tasks) for one in part]
 
 
 def _prepare(
@@ -85,33 +89,24 @@ def _prepare(
             electrodes=tuple(compress(domain.electrodes, kept)),
             covariance=without_rounding(domain.covariance[np.ix_(kept, kept)]),
         )
-        reference = reference_matrix(settings.reference, clean)
+        weights = reference_weights(settings.reference, clean)
+        reference = np.eye(len(weights)) - weights
         prepared.append(
             Prepared(
                 domain=replace(clean, covariance=reference @ clean.covariance @ reference.T),
                 cap=cap,
                 noisy=tuple(compress(domain.electrodes, noisy)),
-                matrix=reference @ np.eye(len(kept))[kept],
+                kept=kept,
+                reference=weights,
             )
         )
     return prepared
 
 
 def fit_space(
-    prepared: Sequence[Prepared],
-    graph: Graph,
-    channels: tuple[str, ...],
-    settings: Settings,
-    runner: Runner,
+    prepared: Sequence[Prepared], graph: Graph, channels: tuple[str, ...], settings: Settings
 ) -> Space:
     """Each domain's interpolation and alignment."""
-    task = partial(_fit, graph, channels, settings)
-    return join(_in_slices(runner, "Fitting matrices", task, prepared))
-
-
-def _fit(
-    graph: Graph, channels: tuple[str, ...], settings: Settings, prepared: Sequence[Prepared]
-) -> Space:
     cap, noisy = np.zeros((2, len(prepared), len(graph.electrodes)), bool)
     for row, one in enumerate(prepared):
         cap[row, indices(one.cap, graph.electrodes)] = True

@@ -46,14 +46,14 @@ def plan(
     n_times = len(time_axis(recipe.window, recipe.sfreq))
     width = len({*channels, *(name for one in prepared for name in one.cap)})
     matrices = 8 * len(prepared) * (width**2 + width * len(channels) + len(channels) ** 2)
-    staged = sum(one.domain.n_trials * one.matrix.shape[1] for one in prepared)
+    staged = sum(one.domain.n_trials * len(one.kept) for one in prepared)
     return {
         "n_trials": trials.total(),
         "n_domains": len(prepared),
         "channels": list(channels),
         "n_times": n_times,
         "labels": list(manifest.labels),
-        "bytes": trials.total() * (4 * len(channels) * n_times + 8 * width) + matrices,
+        "bytes": trials.total() * (4 * len(channels) * n_times + 4 * width) + matrices,
         "staging_bytes": 4 * staged * n_times,
         "sources": [
             {

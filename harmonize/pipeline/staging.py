@@ -22,7 +22,7 @@ from ..store.location import PRIVATE_PREFIX, PathLike, WritableLocation, tree_at
 from .trials import Summary
 
 _OURS = re.compile(rf"[0-9a-f]{{32}}(\.index|-[0-9]+\.trials)|{PRIVATE_PREFIX}partial-[0-9a-f]+")
-_ARRAYS = {"scatter": "<f8", "signatures": "<u8", "checksums": "<u8"}
+_ARRAYS = {"scatter": "<f8", "signatures": "<u4", "checksums": "<u8"}
 
 
 @cache

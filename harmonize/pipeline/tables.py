@@ -32,18 +32,12 @@ def trial_columns(ordered: Sequence[tuple[Staged, int]]) -> dict[str, np.ndarray
     }
 
 
-def widened(
-    signatures: np.ndarray, own: tuple[str, ...], electrodes: tuple[str, ...]
-) -> np.ndarray:
-    """(trial, own electrode) signatures -> (trial, electrode), zero at the others."""
-    wide = np.zeros((len(signatures), len(electrodes)), np.uint64)
-    wide[:, indices(own, electrodes)] = signatures
-    return wide
-
-
 def trial_signatures(
-    ordered: Sequence[tuple[Staged, int]], electrodes: tuple[str, ...]
+    parts: Sequence[tuple[np.ndarray, tuple[str, ...]]], electrodes: tuple[str, ...]
 ) -> np.ndarray:
-    """(trial, electrode) signatures of all the recordings."""
-    summaries = [staged.summary for staged, _ in ordered]
-    return np.concatenate([widened(s.signatures, s.electrodes, electrodes) for s in summaries])
+    """(signatures, their electrodes) pairs -> (trial, electrode), zero at the other electrodes."""
+    wide, row = np.zeros((sum(len(own) for own, _ in parts), len(electrodes)), np.uint32), 0
+    for own, names in parts:
+        wide[row : row + len(own), indices(names, electrodes)] = own
+        row += len(own)
+    return wide

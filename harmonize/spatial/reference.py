@@ -1,4 +1,4 @@
-"""Re-referencing as a matrix."""
+"""Re-referencing: a weighted sum of the electrodes is subtracted from each."""
 
 import numpy as np
 
@@ -8,8 +8,8 @@ from .interpolation import interpolations
 from .types import Domain
 
 
-def reference_matrix(reference: str, domain: Domain) -> np.ndarray:
-    """(electrode, electrode): subtracts the reference, which is keep, average or an electrode.
+def reference_weights(reference: str, domain: Domain) -> np.ndarray:
+    """(electrode,) weights of the reference, which is keep, average or an electrode.
 
     A reference electrode that the domain lacks is estimated on the spatial graph.
     """
@@ -23,4 +23,4 @@ def reference_matrix(reference: str, domain: Domain) -> np.ndarray:
     else:
         graph = fit_graph("spatial", [domain], in_order([*domain.electrodes, reference]))
         weights = interpolations("spatial", graph, [domain], (reference,))[0].matrix[0]
-    return np.eye(n) - weights
+    return weights

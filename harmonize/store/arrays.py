@@ -20,6 +20,7 @@ _FILL: dict[str, Any] = {
     "float64": "NaN",
     "int16": INT16_FILL,
     "int32": -1,
+    "uint32": 0,
     "uint64": 0,
     "bool": False,
     "string": "",

@@ -32,13 +32,9 @@ def open_corpus(store: PathLike, *, cache: PathLike | None = None) -> "Corpus":
     ``cache`` names a local folder that keeps what is fetched from a URL.
     """
     stored = Store(location_at(store, cache=cache))
-    return Corpus(
-        stored,
-        np.arange(stored.signal.shape[0]),
-        stored.columns["domain_index"],
-        np.arange(stored.root.arrays["rank"].shape[0]),
-        stored.manifest.labels,
-    )
+    # The checksums are read now, so that these trials stay readable if the corpus is appended to.
+    domain_index, rows = stored.columns["domain_index"], np.arange(len(stored.checksums))
+    return Corpus(stored, rows, domain_index, np.arange(stored.n_domains), stored.manifest.labels)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -10,13 +10,14 @@ import re
 import tempfile
 import threading
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal, Protocol
 
 from ..errors import HarmonizeError, listing
+from .arrays import checksum
 from .card import CARD_KEY, CARD_MARK, data_card
 from .folder import Folder
 from .location import (
@@ -77,24 +78,30 @@ def _tree(place: PathLike, mode: Mode) -> Iterator[Destination]:
     try:
         previous = _existing(location)
         if untidy:
-            _tidy(location, previous)
+            _recover(location, previous)
             untidy = False
         _check_mode(location.name, mode, exists=previous is not None)
         destination, untidy = Destination(location, previous), True
         yield destination
         assert destination.root is not None
         lock.confirm()
+        keys = location.sizes()
+        if lost := sorted(destination.root.chunk_keys() - set(keys)):
+            raise HarmonizeError(
+                f"{location.name} lacks chunks that were just written, such as {lost[0]}. On a "
+                "cluster, write to storage that the workers and this machine share."
+            )
         if previous:  # they would describe the old corpus to readers that ignore the root's copy
             for name in previous.arrays:
                 location.delete(f"{name}/{ROOT_KEY}")
         location.put(ROOT_KEY, destination.root.encode(), durable=previous is not None)
-        _tidy(location, destination.root)
+        _tidy(location, destination.root, keys)
         untidy = False
     finally:
         if untidy:
             with suppress(OSError, HarmonizeError):
                 lock.confirm()
-                _tidy(location, _existing(location))
+                _recover(location, _existing(location))
                 untidy = False
         lock.release(leave_trace=untidy)
         if was_absent and isinstance(location, Folder):
@@ -134,9 +141,23 @@ def _companions(root: Root) -> dict[str, bytes]:
     return files | ({CARD_KEY: data_card(root).encode()} if root.manifest.export else {})
 
 
-def _tidy(location: WritableLocation, root: Root | None) -> None:
+def _recover(location: WritableLocation, root: Root | None) -> None:
+    """Undo or complete what an interrupted writer began."""
+    _tidy(location, root, location.sizes())
+    if root is None:
+        return
+    # An append may have filled the free end of the signal's last chunk.
+    spec, stated = root.arrays["signal"], root.checksums["signal"][-1]
+    last = spec.n_chunks - 1
+    with suppress(FileNotFoundError, ValueError):  # damage is for `verify` to report
+        data = location.get(spec.key(last))
+        restored = spec.encode(spec.decode(data)[: len(spec.rows_of(last))])
+        if f"{checksum(data):016x}" != stated == f"{checksum(restored):016x}":
+            location.put(spec.key(last), restored, durable=True)
+
+
+def _tidy(location: WritableLocation, root: Root | None, keys: Collection[str]) -> None:
     """Make a location hold the committed corpus and no leftovers. Users' own files stay."""
-    keys = location.sizes()
     companions, chunks = (_companions(root), root.chunk_keys()) if root else ({}, set())
     if CARD_KEY in keys:
         if location.get(CARD_KEY, 0, len(CARD_MARK)) != CARD_MARK.encode():

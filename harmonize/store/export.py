@@ -16,8 +16,7 @@ from .destination import Sink, writing_to
 from .licenses import forbids_derivatives, license_warnings
 from .location import PathLike
 from .manifest import ExportEntry, Manifest
-from .space import Space
-from .writer import WrittenChunk, finish, signal_spec, write_chunk
+from .writer import DomainWriter, WrittenChunk, WrittenDomains, finish, signal_spec, write_chunk
 
 log = logging.getLogger("harmonize")
 _INT16_PEAK = 2**15 - 1
@@ -70,14 +69,23 @@ def export(
         align = manifest.recipe.align
         signal = signal_spec(target, shape, align=align, compressed=compress, scale=scale)
         copy = partial(_copy_chunk, chosen, target.sink, signal)
+        writer = DomainWriter.at(
+            target,
+            len(chosen._stored_domains),
+            chosen.channels,
+            _graph_of(chosen),
+            compressed=compress,
+        )
+        domains = [partial(_copy_domains, chosen, writer, *c) for c in enumerate(writer.chunks())]
         entry = ExportEntry(parent=chosen._manifest.fingerprint, max_error=error)
         finish(
             target,
             signal=signal,
-            chunks=runner.run("Copying", [partial(copy, i) for i in range(signal.n_chunks)]),
+            chunks=runner.run("Copying trials", [partial(copy, i) for i in range(signal.n_chunks)]),
             columns=chosen._columns,
             signature=chosen._store.array("signature", chosen._rows),
-            space=_space_of(chosen),
+            domain_writer=writer,
+            domains=runner.run("Copying matrices", domains),
             manifest=manifest.model_copy(update={"export": entry}),
         )
     for warning in license_warnings(manifest.sources):
@@ -96,18 +104,22 @@ def _copy_chunk(corpus: Corpus, sink: Sink, spec: ArraySpec, index: int) -> Writ
     return write_chunk(sink, spec, index, trials)
 
 
-def _space_of(corpus: Corpus) -> Space:
+def _copy_domains(corpus: Corpus, writer: DomainWriter, index: int, rows: range) -> WrittenDomains:
+    return writer.write(index, corpus._store.space(corpus._stored_domains[rows]))
+
+
+def _graph_of(corpus: Corpus) -> Graph:
     """The priors sum up domains' covariances, so they are made anew from the domains that stay."""
-    space = corpus._space
-    if len(space.source) == corpus._store.root.arrays["rank"].shape[0]:
-        return space
+    old = corpus._store.graph
+    if len(corpus._stored_domains) == corpus._store.n_domains:
+        return old
     from ..spatial.graph import fit_graph
 
-    old = space.graph
+    space = corpus._space
     bare = Graph(electrodes=old.electrodes, weights=old.weights, priors=old.priors[:0])
     priors = fit_graph("adaptive", space.domains(), old.electrodes, start=bare).priors
     tuned = {name: w for name, w in old.source_weights.items() if name in set(space.source)}
-    return space.on(replace(old, priors=priors, source_weights=tuned))
+    return replace(old, priors=priors, source_weights=tuned)
 
 
 def _manifest_of(corpus: Corpus) -> Manifest:

@@ -1,6 +1,6 @@
 """A corpus as the labelled arrays of xarray and MNE."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,19 +15,10 @@ if TYPE_CHECKING:
     from .corpus import Corpus
 
 
-def as_dataset(arrays: Mapping[str, Any], **attrs: Any) -> "xr.Dataset":
-    """Name the dimensions of a corpus's arrays, which checks that their lengths agree."""
-    import xarray as xr
-
-    variables = {
-        name: (VARIABLES[name].dimensions, values, attributes(name))
-        for name, values in arrays.items()
-    }
-    return xr.Dataset(variables, attrs=attrs).set_coords(COLUMNS)
-
-
 def lazy_dataset(corpus: "Corpus") -> "xr.Dataset":
     """The signal and the matrices are read only when their values are asked for."""
+    import xarray as xr
+
     graph = corpus._view.space.graph if corpus._view else corpus._store.graph
     n, c, e = len(corpus._stored_domains), len(corpus.channels), len(graph.electrodes)
     arrays: dict[str, Any] = {
@@ -45,7 +36,10 @@ def lazy_dataset(corpus: "Corpus") -> "xr.Dataset":
         arrays[name] = corpus._per_domain(name)
     for name, shape in {"covariance": (e, e), "interpolation": (c, e), "alignment": (c, c)}.items():
         arrays[name] = _lazy(_DomainRows(corpus, name), (n, *shape), np.float64, n)
-    dataset = as_dataset(arrays, sfreq=corpus.sfreq, labels=list(corpus.labels))
+    dataset = xr.Dataset(
+        {name: (VARIABLES[name].dimensions, a, attributes(name)) for name, a in arrays.items()},
+        attrs={"sfreq": corpus.sfreq, "labels": list(corpus.labels)},
+    ).set_coords(COLUMNS)
     dataset["signal"].attrs["units"] = corpus.units
     return dataset
 

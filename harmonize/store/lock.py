@@ -39,6 +39,13 @@ class Lock:
     def acquire(self) -> bool:
         """Take the lock, and tell whether a writer has died here."""
         _HELD.add(self.key)
+        try:
+            return self._acquire()
+        except BaseException:
+            _HELD.discard(self.key)  # whatever lock file remains is dead
+            raise
+
+    def _acquire(self) -> bool:
         for attempt in range(_ATTEMPTS):
             # Two writers that arrive together both step back; chance then separates them.
             time.sleep(attempt * os.urandom(1)[0] / 2000)
@@ -51,7 +58,6 @@ class Lock:
                 self._renewer.start()
                 return bool(others)
             self._location.delete(self.key)
-        _HELD.discard(self.key)
         raise HarmonizeError(
             f"Another process is writing to {self._name}. Wait for it to end. If it died on "
             f"another machine, its lock lapses within {EXPIRY_SECONDS} s."

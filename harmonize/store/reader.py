@@ -30,6 +30,7 @@ class Store:
         self.root = read_root(location)
         self.manifest = self.root.manifest
         self.signal = self.root.arrays["signal"]
+        self.n_domains = self.root.arrays["rank"].shape[0]
         self._last_chunk: tuple[int, np.ndarray] | None = None
 
     def __getstate__(self) -> dict[str, Any]:
@@ -90,12 +91,18 @@ class Store:
     def columns(self) -> dict[str, np.ndarray]:
         """The description of each trial."""
         columns = {name: self.array(name) for name in COLUMNS}
-        index, n_domains = columns["domain_index"], self.root.arrays["rank"].shape[0]
+        index, n_domains = columns["domain_index"], self.n_domains
         if index.min() < 0 or index.max() >= n_domains or len(set(index.tolist())) != n_domains:
             raise self.damage("domain_index does not match the domains")
         if not set(columns["label"]) <= set(self.manifest.labels):
             raise self.damage("a label is not in the manifest's vocabulary")
         return columns
+
+    @cached_property
+    def owners(self) -> tuple[np.ndarray, np.ndarray]:
+        """The source and the subject of each domain."""
+        first = np.unique(self.columns["domain_index"], return_index=True)[1]
+        return self.columns["source"][first], self.columns["subject"][first]
 
     @cached_property
     def checksums(self) -> np.ndarray:
@@ -116,15 +123,13 @@ class Store:
             source_weights=tuned,
         )
 
-    def space(self, domains: np.ndarray | None = None) -> Space:
-        """The spatial description of some domains, or of all."""
-        first = np.unique(self.columns["domain_index"], return_index=True)[1]
-        first = first if domains is None else first[domains]
+    def space(self, domains: np.ndarray) -> Space:
+        """The spatial description of some domains."""
         return Space(
             channels=self.channels,
             graph=self.graph,
-            source=self.columns["source"][first],
-            subject=self.columns["subject"][first],
+            source=self.owners[0][domains],
+            subject=self.owners[1][domains],
             **{name: self.array(name, domains) for name in PER_DOMAIN},
         )
 

@@ -28,7 +28,7 @@ VARIABLES = {
     "onset": Variable(_TRIAL, "float64", "cue, from the start of its recording", "s"),
     "domain_index": Variable(_TRIAL, "int32", "row in the per-domain arrays"),
     "checksum": Variable(_TRIAL, "uint64", "XXH3-64 of the trial's stored samples"),
-    "signature": Variable(("trial", "electrode"), "uint64", "sketch that reveals duplicates"),
+    "signature": Variable(("trial", "electrode"), "uint32", "sketch that reveals duplicates"),
     "position": Variable(("channel", "axis"), "float64", "x, y, z in the head frame", "m"),
     "measured": Variable(("domain", "channel"), "bool", "recorded, not interpolated"),
     "expected_r2": Variable(("domain", "channel"), "float32", "expected share of true power"),

@@ -5,8 +5,6 @@ from collections.abc import Iterable, Sequence
 from itertools import compress
 from typing import Any
 
-import numpy as np
-
 from ..errors import listing
 from .corpus import Corpus
 from .manifest import Manifest
@@ -45,9 +43,8 @@ def remarks(manifest: Manifest, noisy: Iterable[Flagged]) -> list[str]:
 
 def summarize(corpus: Corpus) -> dict[str, Any]:
     """What ``harmonize info`` tells of a stored corpus, as plain JSON values."""
-    store, manifest, columns = corpus._store, corpus._manifest, corpus._columns
-    first = np.unique(columns["domain_index"], return_index=True)[1]
-    sources, subjects = columns["source"][first], columns["subject"][first]
+    store, manifest = corpus._store, corpus._manifest
+    sources, subjects = store.owners
     noisy = [tuple(compress(store.electrodes, row)) for row in corpus._per_domain("noisy")]
 
     def coverage(name: str) -> dict[str, Any]:
@@ -63,7 +60,7 @@ def summarize(corpus: Corpus) -> dict[str, Any]:
         "fingerprint": manifest.fingerprint,
         "n_trials": len(corpus),
         "n_subjects": sum(source.n_subjects for source in manifest.sources),
-        "n_domains": len(first),
+        "n_domains": store.n_domains,
         "channels": list(corpus.channels),
         "n_times": len(corpus.times),
         "units": corpus.units,

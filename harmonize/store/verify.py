@@ -137,7 +137,7 @@ def _broken_invariants(store: Store) -> Iterator[str]:
         yield "The time axis does not match the recipe's window and rate."
     if sum(sum(source.trials.values()) for source in manifest.sources) != store.signal.shape[0]:
         yield "The manifest's counts do not add up to the number of trials."
-    n_domains = store.root.arrays["rank"].shape[0]
+    n_domains = store.n_domains
     owners = (columns[key] for key in ("domain_index", "source", "subject", "session"))
     if len(set(zip(*owners, strict=True))) != n_domains:
         yield "A domain holds trials of more than one session."

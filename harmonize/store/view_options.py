@@ -54,8 +54,7 @@ def view_channels(store: Store, montage: Montage, domains: np.ndarray) -> tuple[
     """A montage's channels. Union and intersection are over the given stored domains."""
     if not isinstance(montage, str):
         return resolve_montage(montage, [])
-    columns, cap = store.columns, store.array("cap")
-    sources = columns["source"][np.unique(columns["domain_index"], return_index=True)[1]]
+    sources, cap = store.owners[0], store.array("cap")
     rows = np.unique(domains) if montage in ("union", "intersection") else range(len(cap))
     caps = [(sources[row], tuple(compress(store.electrodes, cap[row]))) for row in rows]
     channels = resolve_montage(montage, caps)

@@ -1,4 +1,4 @@
-"""Write a corpus's arrays to a destination: the signal chunk by chunk, then all the rest."""
+"""Write a corpus's arrays: the signal and the matrices chunk by chunk, then the small rest."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..electrodes import positions
+from ..spatial.types import Graph
 from ..temporal.windows import time_axis
 from .arrays import CHUNK_BYTES, INT16_FILL, ArraySpec, checksum, raw_bytes, row_bytes
 from .corpus import signal_units
@@ -19,6 +20,8 @@ from .schema import COLUMNS, VARIABLES, attributes
 from .space import PER_DOMAIN, Space
 
 _MIN_TRIALS, _MAX_TRIALS = 32, 1024  # in a chunk, unless that would pass CHUNK_BYTES
+_MAX_DOMAINS = 24
+_MATRICES = ("covariance", "interpolation", "alignment")
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,58 @@ class WrittenChunk:
 
     checksum: str
     trials: np.ndarray
+
+
+@dataclass(frozen=True)
+class WrittenDomains:
+    """One chunk of domains: the checksums of its matrices, and its small arrays, still to write."""
+
+    checksums: dict[str, str]
+    arrays: dict[str, np.ndarray]
+
+
+@dataclass(frozen=True)
+class DomainWriter:
+    """Writes the domains' matrices a chunk at a time, so that they are never all in memory."""
+
+    sink: Sink
+    specs: dict[str, ArraySpec]
+    channels: tuple[str, ...]
+    graph: Graph
+    durable: bool
+
+    @classmethod
+    def at(
+        cls,
+        destination: Destination,
+        n_domains: int,
+        channels: tuple[str, ...],
+        graph: Graph,
+        *,
+        compressed: bool,
+    ) -> "DomainWriter":
+        """A writer for so many domains."""
+        c, e = len(channels), len(graph.electrodes)
+        most = min(CHUNK_BYTES // (8 * e * e), _MAX_DOMAINS)
+        specs = {
+            name: _spec(destination, name, (n_domains, *shape), most, compressed)
+            for name, shape in zip(_MATRICES, [(e, e), (c, e), (c, c)], strict=True)
+        }
+        return cls(destination.sink, specs, channels, graph, destination.previous is not None)
+
+    def chunks(self) -> list[range]:
+        """The domains of each chunk."""
+        spec = self.specs[_MATRICES[0]]
+        return [spec.rows_of(index) for index in range(spec.n_chunks)]
+
+    def write(self, index: int, space: Space) -> WrittenDomains:
+        """Write one chunk, given the space of its domains."""
+        sums = {
+            name: _put(self.sink, spec, index, getattr(space, name), self.durable)
+            for name, spec in self.specs.items()
+        }
+        small = [name for name in ("measured", *PER_DOMAIN) if name not in _MATRICES]
+        return WrittenDomains(sums, {name: getattr(space, name) for name in small})
 
 
 def signal_spec(
@@ -60,10 +115,8 @@ def write_chunk(
     sink: Sink, spec: ArraySpec, index: int, trials: np.ndarray, *, durable: bool = False
 ) -> WrittenChunk:
     """Write one chunk of the signal, given its trials in the stored type."""
-    data = spec.encode(trials)
-    sink.put(spec.key(index), data, durable=durable)
     sums = np.array([checksum(raw_bytes(trial)) for trial in trials], np.uint64)
-    return WrittenChunk(f"{checksum(data):016x}", sums)
+    return WrittenChunk(_put(sink, spec, index, trials, durable), sums)
 
 
 def finish(
@@ -71,32 +124,45 @@ def finish(
     *,
     signal: ArraySpec,
     chunks: Sequence[WrittenChunk],
+    domain_writer: DomainWriter,
+    domains: Sequence[WrittenDomains],
     columns: Mapping[str, np.ndarray],
     signature: np.ndarray,
-    space: Space,
     manifest: Manifest,
 ) -> None:
-    """Write everything but the signal, and hand the destination the root to commit."""
-    graph, recipe = space.graph, manifest.recipe
+    """Write the small arrays, and hand the destination the root to commit."""
+    graph, channels, recipe = domain_writer.graph, domain_writer.channels, manifest.recipe
     arrays = {
-        "channel": np.array(space.channels, object),
+        "channel": np.array(channels, object),
         "time": time_axis(recipe.window, recipe.sfreq),
         **columns,
         "checksum": np.concatenate([chunk.trials for chunk in chunks]),
         "signature": signature,
-        "position": positions(space.channels),
-        "measured": space.measured,
-        "electrode": np.array(space.electrodes, object),
-        **{name: getattr(space, name) for name in PER_DOMAIN},
+        "position": positions(channels),
+        "electrode": np.array(graph.electrodes, object),
+        **{name: np.concatenate([d.arrays[name] for d in domains]) for name in domains[0].arrays},
         "graph": graph.weights,
         "priors": graph.priors,
         "tuned_source": np.array(list(graph.source_weights), object),
         "tuned_graph": np.array(list(graph.source_weights.values())),
     }
-    specs, sums = {"signal": signal}, {"signal": [chunk.checksum for chunk in chunks]}
+    specs = {"signal": signal, **domain_writer.specs}
+    sums = {name: [chunk.checksums[name] for chunk in domains] for name in _MATRICES}
+    sums["signal"] = [chunk.checksum for chunk in chunks]
     for name, values in arrays.items():
         if len(values):
-            specs[name], sums[name] = _write_array(destination, name, values, signal.compressed)
+            most = CHUNK_BYTES // row_bytes(values.shape, VARIABLES[name].data_type)
+            spec = specs[name] = _spec(destination, name, values.shape, most, signal.compressed)
+            sums[name] = [
+                _put(
+                    destination.sink,
+                    spec,
+                    index,
+                    values[start : start + spec.rows],
+                    domain_writer.durable,
+                )
+                for index, start in enumerate(range(0, len(values), spec.rows))
+            ]
     counted = {
         "fingerprint": fingerprint(arrays, signal.attributes.get("scale_factor")),
         "sources": _counted(manifest, columns),
@@ -104,27 +170,26 @@ def finish(
     destination.root = Root(manifest.model_copy(update=counted), specs, sums)
 
 
-def _write_array(
-    destination: Destination, name: str, values: np.ndarray, compressed: bool
-) -> tuple[ArraySpec, list[str]]:
-    variable = VARIABLES[name]
-    n_chunks = -(-len(values) * row_bytes(values.shape, variable.data_type) // CHUNK_BYTES)
-    spec = ArraySpec(
+def _spec(
+    destination: Destination, name: str, shape: tuple[int, ...], most_rows: int, compressed: bool
+) -> ArraySpec:
+    variable, n_chunks = VARIABLES[name], -(-shape[0] // most_rows)
+    return ArraySpec(
         name=name,
         dimensions=variable.dimensions,
-        shape=values.shape,
+        shape=shape,
         data_type=variable.data_type,
-        rows=-(-len(values) // n_chunks),
+        rows=-(-shape[0] // n_chunks),  # even chunks leave little padding
         separator=destination.separator(name),
         compressed=compressed and variable.data_type != "string",
         attributes=attributes(name),
     )
-    sums = []
-    for index in range(spec.n_chunks):
-        data = spec.encode(values[index * spec.rows : (index + 1) * spec.rows])
-        destination.sink.put(spec.key(index), data, durable=destination.previous is not None)
-        sums.append(f"{checksum(data):016x}")
-    return spec, sums
+
+
+def _put(sink: Sink, spec: ArraySpec, index: int, block: np.ndarray, durable: bool) -> str:
+    data = spec.encode(block)
+    sink.put(spec.key(index), data, durable=durable)
+    return f"{checksum(data):016x}"
 
 
 def _counted(manifest: Manifest, columns: Mapping[str, np.ndarray]) -> tuple[SourceEntry, ...]:

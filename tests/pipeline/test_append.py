@@ -90,3 +90,20 @@ def test_a_compressed_copy_grows_but_a_rounded_one_does_not(study, store, tmp_pa
     assert "| sparse |" in (tmp_path / "packed" / "README.md").read_text()
     with pytest.raises(HarmonizeError, match="int16"):
         harmonize.append(tmp_path / "rounded", more)
+
+
+def test_an_append_stopped_at_its_last_step_is_undone(study, store, monkeypatch):
+    def interrupt(*_, **__):
+        raise KeyboardInterrupt
+
+    before = {path: path.read_bytes() for path in store.rglob("*") if path.is_file()}
+    monkeypatch.setattr("harmonize.pipeline.second_pass.finish", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        harmonize.append(store, part_of(study, "sparse"))
+    assert {path: path.read_bytes() for path in store.rglob("*") if path.is_file()} == before
+
+
+def test_a_corpus_that_is_open_keeps_reading_through_an_append(study, store):
+    opened = harmonize.open_corpus(store)
+    grown = harmonize.append(store, part_of(study, "sparse"))
+    assert np.array_equal(opened.read(), grown.read(slice(40)))

@@ -111,3 +111,15 @@ def test_a_lock_from_another_machine_lapses_and_its_holder_cannot_commit(tmp_pat
         first.confirm()
     second.release()
     assert not list(tmp_path.iterdir())
+
+
+def test_chunks_that_landed_on_another_disk_are_not_committed(folder, tmp_path, monkeypatch):
+    put = Folder.put
+
+    def elsewhere(self, key, data, **options):
+        put(Folder(tmp_path / "node") if key.startswith("signal") else self, key, data, **options)
+
+    monkeypatch.setattr(Folder, "put", elsewhere)
+    with pytest.raises(HarmonizeError, match="share"):
+        harmonize.build(folder / "new" / "recipe.yaml", tmp_path / "c")
+    assert not (tmp_path / "c").exists()
