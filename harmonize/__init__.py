@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 from .errors import HarmonizeError
 
 if TYPE_CHECKING:
+    from .mne_objects import interpolate
     from .pipeline.append import append
     from .pipeline.build import build
-    from .spatial.mne_objects import interpolate
     from .store.corpus import Corpus, open_corpus
     from .store.export import export
     from .store.verify import verify
@@ -34,7 +34,7 @@ _MODULES = {
     "append": "pipeline.append",
     "build": "pipeline.build",
     "export": "store.export",
-    "interpolate": "spatial.mne_objects",
+    "interpolate": "mne_objects",
     "open_corpus": "store.corpus",
     "verify": "store.verify",
 }

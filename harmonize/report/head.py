@@ -54,18 +54,20 @@ def draw_electrodes(
 def draw_graph(axes: Axes, electrodes: Sequence[str], weights: np.ndarray) -> None:
     """A graph: an edge is as thick as its weight, a node as large as the sum of its edges."""
     places = flat_positions(electrodes)
-    relative = weights / (weights.max() or 1)
-    first, second = np.nonzero(np.triu(relative) > 0.02)
+    # Against a usual electrode's strongest edge, so that one outlier does not hide all the rest.
+    relative = weights / (np.median(weights.max(axis=1)) or 1)
+    first, second = np.nonzero(np.triu(relative) > 0.05)
     shown = relative[first, second]
     edges = LineCollection(
         list(np.stack([places[first], places[second]], axis=1)),
-        linewidths=0.2 + 2.5 * shown / max(1, 3 * np.median(shown) if len(shown) else 1),
-        colors=[(0.12, 0.40, 0.67, 0.2 + 0.8 * weight) for weight in shown],
+        linewidths=np.minimum(0.2 + 1.2 * shown, 5),
+        colors=[(0.12, 0.40, 0.67, min(1, 0.25 + 0.6 * weight)) for weight in shown],
         zorder=3,
     )
     axes.add_collection(edges, autolim=False)
     strength = relative.sum(axis=1)
-    draw_electrodes(axes, electrodes, s=4 + 36 * (strength / (strength.max() or 1)) ** 2)
+    sizes = np.minimum(4 + 12 * (strength / (np.median(strength) or 1)) ** 2, 80)
+    draw_electrodes(axes, electrodes, s=sizes)
 
 
 def draw_topography(

@@ -59,7 +59,7 @@ def load_graph(path: str | os.PathLike[str]) -> Graph:
             priors=priors,
             source_weights=dict(zip(map(str, header["sources"]), tuned, strict=True)),
         )
-        fault = _fault(graph)
+        fault = graph_fault(graph)
     except (SafetensorError, KeyError, TypeError, ValueError, RecursionError) as error:
         raise HarmonizeError(f"{path} is not a graph file, or is damaged. {remedy}") from error
     if fault:
@@ -67,7 +67,7 @@ def load_graph(path: str | os.PathLike[str]) -> Graph:
     return graph
 
 
-def _fault(graph: Graph) -> str | None:
+def graph_fault(graph: Graph) -> str | None:
     """What is wrong with a graph that came from outside, if anything."""
     names = graph.electrodes
     if not names or not set(names) <= set(SITES) or in_order(names) != names:

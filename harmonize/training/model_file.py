@@ -20,7 +20,7 @@ from ..recipe import Settings
 from ..recipe.fields import StrictModel
 from ..recipe.reading import explain
 from ..spatial.types import Graph
-from ..store.graph_file import _fault as graph_fault
+from ..store.graph_file import graph_fault
 from ..temporal.windows import time_axis
 from .trials import Layout
 
