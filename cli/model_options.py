@@ -22,6 +22,24 @@ def parse_pairs(_context: Any, _parameter: Any, texts: tuple[str, ...]) -> dict[
     return pairs
 
 
+shift_options = combine(
+    click.option(
+        "--augment-components",
+        type=click.Choice(("all", "strongest", "sensorimotor", "well-fitted")),
+        help="Whose dipoles to shift.  [default: all]",
+    ),
+    click.option(
+        "--augment-distance",
+        type=click.FloatRange(min=0),
+        metavar="MM",
+        help="The least shift of a dipole.  [default: 15]",
+    ),
+    click.option(
+        "--forward",
+        metavar="FILE",
+        help="An MNE forward model.  [default: a layered sphere]",
+    ),
+)
 model_options = combine(
     click.option("--model", type=click.Choice(MODELS), default=MODELS[0], show_default=True),
     click.option(
@@ -45,24 +63,16 @@ model_options = combine(
         metavar="N",
         help="Make N participants of each training subject, N - 1 of them by shifting dipoles.",
     ),
-    click.option(
-        "--augment-components",
-        type=click.Choice(("all", "strongest", "sensorimotor", "well-fitted")),
-        help="Whose dipoles to shift.  [default: all]",
-    ),
-    click.option(
-        "--augment-distance",
-        type=click.FloatRange(min=0),
-        metavar="MM",
-        help="The least shift of a dipole.  [default: 15]",
-    ),
-    click.option(
-        "--forward",
-        metavar="FILE",
-        help="An MNE forward model for --augment.  [default: a layered sphere]",
-    ),
+    shift_options,
     seed_option,
 )
+
+
+def take_shift(given: dict[str, Any]) -> dict[str, Any]:
+    """Take ``shift_options`` out of a command's parameters; those that are set, as keywords."""
+    names = {"components": "augment_components", "distance": "augment_distance"}
+    details = {key: given.pop(name) for key, name in (names | {"forward": "forward"}).items()}
+    return {key: value for key, value in details.items() if value is not None}
 
 
 def training_arguments(given: dict[str, Any]) -> dict[str, Any]:
@@ -70,9 +80,7 @@ def training_arguments(given: dict[str, Any]) -> dict[str, Any]:
     options, epochs, n = given.pop("options"), given.pop("epochs"), given.pop("augment")
     if epochs is not None and "epochs" in options:
         raise click.UsageError("Give --epochs or --option epochs=N, not both.")
-    names = {"components": "augment_components", "distance": "augment_distance"}
-    details = {key: given.pop(name) for key, name in (names | {"forward": "forward"}).items()}
-    details = {key: value for key, value in details.items() if value is not None}
+    details = take_shift(given)
     if details and n is None:
         raise click.UsageError("The options for augmentation need --augment N.")
     return {

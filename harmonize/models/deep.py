@@ -3,9 +3,10 @@
 import math
 from itertools import pairwise
 
+from pydantic import Field
 from torch import Tensor, nn
 
-from ..training.trainer import Network
+from ..training.trainer import Network, TrainerOptions
 from ..training.trials import Layout
 from .network import Classifier, Features, NetworkModel, TemporalSpatial, odd_samples
 
@@ -35,8 +36,16 @@ def _pooling(width: int) -> list[nn.Module]:
     return [nn.BatchNorm1d(width), nn.MaxPool1d(_POOL, ceil_mode=True), nn.ELU()]
 
 
+class DeepOptions(TrainerOptions):
+    """Under so much dropout the network learns slowly at the usual rate."""
+
+    learning_rate: float = Field(5e-3, gt=0)
+
+
 class Deep(NetworkModel):
     """DeepConvNet."""
+
+    Options = DeepOptions
 
     def build(self) -> Network:
         return Classifier(self.layout, DeepFeatures(self.layout))

@@ -36,7 +36,8 @@ class NetworkModel(Model):
     def predict(self, trials: Trials) -> np.ndarray:
         self.network.eval()
         with torch.no_grad():
-            return self.network.logits(trials).cpu().double().softmax(dim=1).numpy()
+            logits = self.network.confidence * self.network.logits(trials)
+        return logits.cpu().double().softmax(dim=1).numpy()
 
     def state(self) -> State:
         return {name: value.cpu().numpy() for name, value in self.network.state_dict().items()}

@@ -23,7 +23,7 @@ from .variations import mirror_of, smoothing, through_cap
 _SPATIAL, _WIDTH, _SEGMENTS = 16, 32, 3
 _INNER_SFREQ = 80.0
 _DOMAINS_A_STEP = 4
-_LEAST_STEPS = 10
+_LEAST_STEPS = 16
 _SMALLEST_CAP = 8
 _WARM_UP = 0.15
 
@@ -31,7 +31,7 @@ _WARM_UP = 0.15
 class SimpleConvOptions(TrainerOptions):
     """The options of ``simpleconv``."""
 
-    epochs: int = Field(20, ge=1)
+    epochs: int = Field(15, ge=1)
     validation: float = Field(0.0, ge=0, le=0.5)
     """A few held-out subjects are a poorer guide to stopping than the annealed schedule."""
     batch_size: int = Field(64, ge=4 * _DOMAINS_A_STEP)
@@ -60,10 +60,10 @@ class SimpleConvNetwork(Network):
         self.spatial = nn.Parameter(0.3 * torch.randn(_SPATIAL, n_channels) / n_channels**0.5)
         self.backbone = nn.Sequential(
             nn.AvgPool1d(step, ceil_mode=True),
-            nn.Conv1d(_SPATIAL, _WIDTH, first, padding=first // 2, bias=False),
+            nn.Conv1d(_SPATIAL, _WIDTH, first, stride=2, padding=first // 2, bias=False),
             nn.BatchNorm1d(_WIDTH),
             nn.ReLU(),
-            nn.AvgPool1d(4, ceil_mode=True),
+            nn.AvgPool1d(2, ceil_mode=True),
             nn.Conv1d(_WIDTH, _WIDTH, second, padding=second // 2, bias=False),
             nn.BatchNorm1d(_WIDTH),
             nn.ReLU(),

@@ -156,7 +156,7 @@ def fit_model(pool: Pool, rows: np.ndarray, training: Training, *, new_subjects:
     subjects = pd.MultiIndex.from_frame(table.iloc[rows][SUBJECT]).unique()
     validation = pool.labelled(held, layout, subjects) if len(held) else None
     if training.augment:
-        pool = _augmented(pool, rows, training.augment)
+        pool = _augmented(pool, rows, {**training.augment, "seed": training.seed})
         rows = np.arange(len(pool.table))
     train = pool.labelled(rows, layout, subjects)
     model = kind(layout, training.options)

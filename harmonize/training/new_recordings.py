@@ -20,7 +20,7 @@ from ..recipe.source import Source
 from ..sources import formats, patterns
 from ..sources.channels import roles
 from ..sources.contents import Contents
-from ..sources.events import _BAD, _BREAK, Carriers, carriers, find_cues, sample_at
+from ..sources.events import Carriers, carriers, find_cues, is_interruption, sample_at
 from ..sources.files import FileInput, reading
 from ..sources.recording import Cue
 from ..sources.settle import settle
@@ -109,7 +109,7 @@ def _every_marker(found: Carriers, contents: Contents, sfreq: float) -> list[Cue
         Cue(sample_at(event.onset, sfreq, contents.clock), str(event.text), event.onset)
         for events in found.values()
         for event in events
-        if not (_BREAK.fullmatch(str(event.text)) or _BAD.fullmatch(str(event.text)))
+        if not is_interruption(event.text)
     ]
     if not cues:
         raise HarmonizeError(
@@ -141,7 +141,7 @@ def harmonize_domain(
     if electrodes != graph.electrodes or settings.interpolation == "finetuned":
         own = [prepared.domain] if settings.interpolation == "finetuned" else []
         graph = fit_graph(settings.interpolation, own, electrodes, start=graph)
-    space = fit_space([prepared], graph, header.layout.channels, settings, runner)
+    space = fit_space([prepared], graph, header.layout.channels, settings)
     x = prepared.matrix.astype(np.float32) @ np.concatenate([file.trials for file in files])
     recorded = space.recorded[0]
     if header.band or header.window:

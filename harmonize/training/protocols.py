@@ -48,7 +48,8 @@ class _Request:
         chosen = [first_trials(self.table, own, count) for own in parts]
         if any(by_class for _, by_class in chosen):
             self.notes.append(
-                f"Where the first {count} trials lack a class, the first of each class calibrate."
+                f"Where trials are sorted by class, or the first {count} lack one, calibration "
+                "takes the first of each class."
             )
         return joined([positions for positions, _ in chosen])
 

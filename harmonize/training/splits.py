@@ -31,10 +31,14 @@ def first_of_each_class(table: pd.DataFrame, among: np.ndarray, count: int) -> n
 def first_trials(table: pd.DataFrame, among: np.ndarray, count: int) -> tuple[np.ndarray, bool]:
     """The first ``count`` trials, and whether the first of each class had to stand in for them.
 
-    Some data sets, such as Cho2017, are sorted by class, so that their start lacks a class.
+    Some data sets, such as Cho2017, are sorted by class, so that their start is no fair sample.
+    They show by changing class less than half as often as trials in random order would.
     """
-    labels = table["label"].to_numpy()
-    if set(labels[among[:count]]) == set(labels[among]):
+    labels = table["label"].to_numpy()[among]
+    shares = np.unique(labels, return_counts=True)[1] / len(labels)
+    expected_changes = len(labels) * (1 - np.square(shares).sum())
+    is_mixed = np.count_nonzero(labels[1:] != labels[:-1]) >= expected_changes / 2
+    if is_mixed and set(labels[:count]) == set(labels):
         return among[:count], False
     return first_of_each_class(table, among, count), True
 

@@ -17,6 +17,8 @@ from ..recipe.fields import StrictModel
 from .samplers import balancing_weights, draw_by_weight
 from .trials import Layout, Trials
 
+_CONFIDENCES = 2 ** np.linspace(-5, 0.5, 12)
+
 
 class TrainerOptions(StrictModel):
     """The options of every network. A subclass may add to them and change their defaults."""
@@ -48,11 +50,14 @@ class Network(nn.Module):
     """A network that the trainer can fit. ``forward`` maps (trial, channel, time) to logits."""
 
     amplitude: Tensor
+    confidence: Tensor
+    """The factor on the logits that makes them probabilities; 1 without validation trials."""
 
     def __init__(self, layout: Layout) -> None:
         super().__init__()
         self.layout = layout
         self.register_buffer("amplitude", torch.ones(()))
+        self.register_buffer("confidence", torch.ones(()))
 
     def batch(self, trials: Trials, positions: np.ndarray) -> Batch:
         """Read some trials onto the network's device."""
@@ -149,7 +154,7 @@ def fit_network(
             with torch.no_grad():
                 network.settle(train)
                 if validation:
-                    losses.append(_validation_loss(network, validation))
+                    losses.append(_calibrate(network, validation))
             advance()
             if losses and np.argmin(losses) == epoch:
                 best = deepcopy(network.state_dict())
@@ -167,9 +172,16 @@ def _amplitude(train: Trials) -> float:
     return float(np.sqrt(np.median(power))) or 1.0
 
 
-def _validation_loss(network: Network, validation: Trials) -> float:
-    logits = network.logits(validation).cpu()
-    return float(nn.functional.cross_entropy(logits, torch.as_tensor(validation.y).long()))
+def _calibrate(network: Network, validation: Trials) -> float:
+    """Set the factor on the logits that gives the least validation loss, and return that loss.
+
+    A network grows overconfident long before it stops improving. Judged by its plain loss, the
+    best epoch would often be the first.
+    """
+    logits, y = network.logits(validation).cpu(), torch.as_tensor(validation.y).long()
+    losses = [float(nn.functional.cross_entropy(factor * logits, y)) for factor in _CONFIDENCES]
+    network.confidence.fill_(_CONFIDENCES[np.argmin(losses)])
+    return min(losses)
 
 
 def _check_finite(network: Network, options: TrainerOptions) -> None:

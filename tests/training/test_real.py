@@ -1,0 +1,31 @@
+"""On the real mosaic, which varies the cap but not the lab, the amplifier or the cue."""
+
+import pytest
+
+import harmonize
+from benchmarks.merging import CUES, RHYTHMS
+from harmonize.training import evaluate, train
+
+
+@pytest.fixture(scope="module")
+def rhythms(mosaic):
+    return harmonize.open_corpus(mosaic).view(**RHYTHMS)
+
+
+@pytest.fixture(scope="module")
+def union(rhythms):
+    return evaluate(rhythms, protocol="cross-source")
+
+
+def test_the_union_beats_the_intersection(rhythms, union):
+    intersection = evaluate(rhythms, protocol="cross-source", montage="intersection")
+    assert union.accuracy >= max(0.65, intersection.accuracy + 0.05)
+
+
+def test_files_of_an_unseen_cap_decode_as_well_as_in_the_corpus(real_data, rhythms, union):
+    decoder = train(rhythms.select(source=["cap64", "cap22", "cap14"]))
+    trials = decoder.predict(sorted(real_data.glob("physionet16/*/*.vhdr"))).trials
+    cues = trials[trials.marker.isin(CUES)]
+    assert len(cues) == 1350
+    expected = union.sources.set_index("source").accuracy["cap16"]
+    assert (cues.predicted == cues.marker.map(CUES)).mean() == pytest.approx(expected, abs=0.02)
