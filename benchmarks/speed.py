@@ -4,6 +4,7 @@ python -m benchmarks.speed [--rounds 3] [--scratch DIR] [mosaic tenfold dense mo
 """
 
 import argparse
+import compileall
 import json
 import os
 import shutil
@@ -122,9 +123,8 @@ class Bench:
         os.environ.update(MNE_DATA=str(recipe.parent), MOABB_DOWNLOAD_PROVIDER="upstream")
         commands = {"harmonize": self.build(recipe), "loading": python("-c", _LOAD_ALONE)}
         found = time_in_turn(commands, self.rounds, clear=[self.out, self.staging])
-        print(
-            f"  time against loading alone: {found['harmonize'].median / found['loading'].median:.2f}"
-        )
+        ratio = found["harmonize"].median / found["loading"].median
+        print(f"  time against loading alone: {ratio:.2f}")
         self.profile(recipe, list(recipe.parent.rglob("*.edf")))
 
     def many(self) -> None:
@@ -168,6 +168,8 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--scratch", type=Path, help="keeps the workloads for another run")
     options = parser.parse_args()
+    for package in ("harmonize", "cli"):  # as pip does for the baseline's libraries
+        compileall.compile_dir(Path(__file__).parent.parent / package, quiet=1)
     with tempfile.TemporaryDirectory() as temporary:
         bench = Bench((options.scratch or Path(temporary)).absolute(), options.rounds)
         for name in options.workloads:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -101,7 +102,9 @@ class Space:
 
 def join(spaces: Sequence[Space]) -> Space:
     """The domains of several spaces that share their channels and graph."""
-    joined = {name: np.concatenate([getattr(space, name) for space in spaces]) for name in _ROWS}
+    joined: dict[str, Any] = {
+        name: np.concatenate([getattr(space, name) for space in spaces]) for name in _ROWS
+    }
     return replace(spaces[0], **joined)
 
 

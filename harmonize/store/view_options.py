@@ -20,8 +20,8 @@ def checked_settings(store: Store, **asked: Any) -> dict[str, Any]:
     recipe = store.manifest.recipe
     given = {key: value for key, value in asked.items() if value is not None}
     try:
-        settings = Settings(
-            **{"sfreq": recipe.sfreq, "band": None, "window": recipe.window} | given
+        settings = Settings.model_validate(
+            {"sfreq": recipe.sfreq, "band": None, "window": recipe.window} | given
         )
     except ValidationError as error:
         raise HarmonizeError(explain(error, "The view")) from None
