@@ -1,4 +1,4 @@
-"""How well each method reconstructs hidden electrodes of real EEG: python -m benchmarks.reconstruction
+"""Each method's R² on hidden electrodes of real EEG: python -m benchmarks.reconstruction
 
 Graphs and priors come from PhysioNet's subjects 001-008, and are scored on 009-016.
 """

@@ -123,6 +123,8 @@ def _spell_electrodes(instance: Any, wanted: tuple[str, ...]) -> tuple[str, ...]
         )
     # Applied projectors have done their work. Applied again, to other channels, they would do harm.
     projectors[:] = [one for one, eeg in zip(projectors, on_eeg, strict=True) if not eeg]
+    # MNE's add_channels does not resize this matrix, which loaded data no longer need.
+    instance._projector = None
     instance.rename_channels(spelled)
     return in_order(spelled.values())
 

@@ -68,7 +68,7 @@ def _weights(
 
 
 def _wpli_weights(domains: Sequence[Domain], electrodes: tuple[str, ...]) -> np.ndarray:
-    """The spatial graph's edges, weighted by their mean wPLI, or the usual one if they have none."""
+    """The spatial graph's edges, weighted by their mean wPLI, or by the usual one if unseen."""
     edges = spatial_weights(electrodes)
     total, count = np.zeros((2, *edges.shape))
     for domain in domains:

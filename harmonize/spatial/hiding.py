@@ -8,7 +8,7 @@ import numpy as np
 
 from ..electrodes import indices
 from .interpolation import FIXED_METHODS, interpolations
-from .reference import reference_matrix
+from .reference import reference_weights
 from .types import Domain, Graph
 
 CEILING = "ceiling"
@@ -77,15 +77,11 @@ def guesses(
     """Each method's guess with its graph, then the ceiling, for domains of one source and cap."""
     electrodes, source = domains[0].electrodes, domains[0].source
     visible, targets = tuple(compress(electrodes, ~hidden)), tuple(compress(electrodes, hidden))
-    covariances = np.array([domain.covariance for domain in domains])
-    if reference != "keep":
-        # The stored reference may hold hidden electrodes. Use the one that the visible would have.
-        weights = np.eye(len(visible)) - reference_matrix(
-            reference, replace(domains[0], electrodes=visible)
-        )
-        change = np.eye(len(electrodes))
-        change[:, ~hidden] -= weights[0]
-        covariances = change @ covariances @ change.T
+    # The stored reference may hold hidden electrodes. Use the one that the visible would have had.
+    change = np.eye(len(electrodes))
+    stand_in = replace(domains[0], electrodes=visible, covariance=np.eye(len(visible)))
+    change[:, ~hidden] -= reference_weights(reference, stand_in)
+    covariances = change @ np.array([domain.covariance for domain in domains]) @ change.T
     own = covariances[:, ~hidden][:, :, ~hidden]
     cross = covariances[:, hidden][:, :, ~hidden]
     power = covariances[:, hidden, hidden]

@@ -80,7 +80,7 @@ def _one_cap(
 
 
 def _expected_r2(rows: np.ndarray, best: Conditional, covariances: np.ndarray) -> np.ndarray:
-    """(domain, missing) R² of any matrix, if the truth is the conditional mean plus its residual."""
+    """(domain, missing) R² of any matrix, if the truth is the conditional mean plus a residual."""
     unexplained = _MISFIT * diagonal(best.residual)
     power = (best.matrix @ covariances * best.matrix).sum(axis=2) + unexplained
     miss = rows - best.matrix

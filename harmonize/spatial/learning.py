@@ -29,7 +29,8 @@ _HELD_OUT_EVERY = 4
 _DOMAINS_A_CAP = 64
 _RATE = 0.1
 _MOMENTUM, _SMOOTHING = 0.9, 0.99
-_FLOOR = 1e-6  # of the strongest weight at the start
+# Of a usual electrode's strongest weight. Bridged electrodes would drive theirs up without end.
+_FLOOR, _CEILING = 1e-6, 1e3
 # In fine-tuning, the share of the loss that comes from the source itself.
 _OWN_SHARE = 0.5
 
@@ -193,7 +194,7 @@ def _descend(start: np.ndarray, problems: list[Problem], seed: int) -> Iterator[
     together = np.zeros(start.shape, dtype=bool)
     for problem in problems:
         together[np.ix_(problem.electrodes, problem.electrodes)] = True
-    floor = _FLOOR * start.max() * (start > 0)
+    usual = np.median(start.max(axis=1)) * (start > 0)
     weights, step = start, 0
     mean, square = np.zeros((2, *start.shape))
     while True:
@@ -208,4 +209,5 @@ def _descend(start: np.ndarray, problems: list[Problem], seed: int) -> Iterator[
         mean += (1 - _MOMENTUM) * (gradient - mean)
         square += (1 - _SMOOTHING) * (gradient**2 - square)
         size = np.sqrt(square / (1 - _SMOOTHING**step)) + 1e-12
-        weights = np.maximum(weights * np.exp(-_RATE * mean / (1 - _MOMENTUM**step) / size), floor)
+        weights = weights * np.exp(-_RATE * mean / (1 - _MOMENTUM**step) / size)
+        weights = np.clip(weights, _FLOOR * usual, _CEILING * usual)

@@ -1,11 +1,13 @@
 """Summing up any number of domains in a bounded number of clean, normalised covariances."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import compress, islice
 
 import numpy as np
 
-from ..electrodes import indices
+from ..electrodes import in_order, indices
 from .covariances import spread, unshared
 from .kernels import rough_kernel
 from .noise import noisy_electrodes
@@ -21,30 +23,41 @@ _FLOOR = 1e-6
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Cap:
-    """A set of electrodes, and the domains that have them all or nearly all."""
+    """A set of electrodes, and one source's domains that have them all or nearly all."""
 
     electrodes: tuple[str, ...]
     domains: list[Domain]
 
 
 def group_by_cap(domains: Sequence[Domain]) -> list[Cap]:
-    """At most a dozen caps, each the one that adds most electrodes to those before."""
-    by_electrodes: dict[tuple[str, ...], list[Domain]] = {}
+    """At most a dozen of the sources' caps, each the one that adds most electrodes to the rest."""
+    by_source: dict[str, dict[tuple[str, ...], list[Domain]]] = {}
     for domain in domains:
         if len(domain.electrodes) > 1 and spread(domain.covariance) > 0:
-            by_electrodes.setdefault(domain.electrodes, []).append(domain)
-    left = {electrodes: frozenset(electrodes) for electrodes in by_electrodes}
+            by_source.setdefault(domain.source, {}).setdefault(domain.electrodes, []).append(domain)
+    left = [cap for groups in by_source.values() for cap in islice(_caps(groups), _MAX_CAPS)]
     caps: list[Cap] = []
     seen: set[str] = set()
     while left and len(caps) < _MAX_CAPS:
-        cap = max(left, key=lambda e: (len(left[e] - seen), len(e), len(by_electrodes[e])))
-        whole = left[cap]
-        alike = [e for e in left if len(e) >= _NEARLY_ALL * len(cap) and left[e] <= whole]
-        caps.append(Cap(electrodes=cap, domains=[d for e in alike for d in by_electrodes[e]]))
-        seen |= whole
-        for electrodes in alike:
-            del left[electrodes]
+        caps.append(max(left, key=lambda cap: (len({*cap.electrodes} - seen), len(cap.electrodes))))
+        left.remove(caps[-1])
+        seen.update(caps[-1].electrodes)
     return caps
+
+
+def _caps(groups: dict[tuple[str, ...], list[Domain]]) -> Iterator[Cap]:
+    """The caps of one source, densest first, given its domains by their electrodes."""
+    left = list(groups)
+    while left:
+        densest = set(max(left, key=len))
+        alike = {e: groups[e] for e in left if len(densest & {*e}) >= _NEARLY_ALL * len(densest)}
+        votes: Counter[str] = Counter()
+        for electrodes, group in alike.items():
+            votes.update(dict.fromkeys(electrodes, len(group)))
+        domains = [domain for group in alike.values() for domain in group]
+        usual = [name for name, count in votes.items() if 2 * count >= len(domains)]
+        yield Cap(electrodes=in_order([*densest, *usual]), domains=domains)
+        left = [electrodes for electrodes in left if electrodes not in alike]
 
 
 def evenly(domains: Sequence[Domain], limit: int) -> list[Domain]:
@@ -61,8 +74,9 @@ def clean_covariances(domains: Sequence[Domain], cap: tuple[str, ...]) -> np.nda
     n, kernel = len(cap), rough_kernel(cap)
     cleaned = np.empty((len(domains), n, n))
     for row, (domain, noisy) in enumerate(zip(domains, noisy_electrodes(domains), strict=True)):
-        good = indices(domain.electrodes, cap)[~noisy]
-        covariance = domain.covariance[np.ix_(~noisy, ~noisy)]
+        kept = ~noisy & np.isin(domain.electrodes, cap)
+        good = indices(compress(domain.electrodes, kept), cap)
+        covariance = domain.covariance[np.ix_(kept, kept)]
         covariance = covariance / (spread(covariance) or 1)
         if len(good) < n:
             shifted = kernel[good] + 1e3  # weights that sum to one, whatever the reference

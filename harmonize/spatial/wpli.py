@@ -26,7 +26,7 @@ def lag_sums(trials: np.ndarray, sfreq: float, band: tuple[float, float] | None)
 
 
 def wpli(sums: np.ndarray) -> np.ndarray:
-    """The total of ``lag_sums`` -> (electrode, electrode) from 0 to 1, the mean over frequencies."""
+    """The total of ``lag_sums`` -> (electrode, electrode) from 0 to 1, averaged over the band."""
     index = np.divide(np.abs(sums[0]), sums[1], out=np.zeros_like(sums[0]), where=sums[1] > 0)
     mean = index.sum(axis=0) / max(len(index), 1)
     np.fill_diagonal(mean, 0)

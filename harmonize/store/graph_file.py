@@ -17,6 +17,7 @@ from ..spatial.types import Graph
 _FORMAT = "harmonize-graph"
 _VERSION = 1
 _ROUNDING = 1e-6
+_WEAKEST = 1e-14  # of the strongest weight: a weaker edge is lost in rounding
 
 
 def save_graph(graph: Graph, path: str | os.PathLike[str]) -> None:
@@ -87,7 +88,7 @@ def graph_fault(graph: Graph) -> str | None:
     for weights in all_weights:
         if (weights < 0).any():
             return "it has negative weights"
-        if not reachable(weights > 0).all():
+        if not reachable(weights > _WEAKEST * weights.max()).all():
             return "some electrodes have no path to the others"
     for prior in graph.priors:
         variances = np.linalg.eigvalsh(prior)

@@ -150,7 +150,7 @@ def test_domains_that_each_lack_another_electrode_make_one_cap():
     domains = [cut(person(i), DENSE[:i] + DENSE[i + 1 :]) for i in range(20)]
     priors = fit_graph("adaptive", domains, DENSE).priors
     assert len(priors) == 20
-    assert len({(prior.diagonal() > 0).tobytes() for prior in priors}) <= 2
+    assert priors.diagonal(axis1=1, axis2=2).all()
 
 
 def _bridged(domain):

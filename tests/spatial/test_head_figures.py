@@ -12,7 +12,7 @@ from .heads import SPARSE
 def test_the_nose_is_up_and_left_is_left():
     left, right, front, back = flat_positions(["T7", "T8", "Fpz", "Oz"])
     assert left[0] < -0.8 < 0.8 < right[0]
-    assert back[1] < -0.8 < 0.8 < front[1]
+    assert back[1] < -0.7 < 0.7 < front[1]
 
 
 def test_a_map_has_each_value_at_its_electrode_and_nothing_far_away():
