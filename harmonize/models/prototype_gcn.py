@@ -1,5 +1,6 @@
 """The prototype GCN (Lee, Choi and Jo, 2021): a trial is judged beside every training subject."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
@@ -27,6 +28,10 @@ class PrototypeGcnOptions(TrainerOptions):
     learning_rate: float = Field(3e-3, gt=0)
     features: Literal["shallow", "eegnet"] = "shallow"
     """The network that turns a trial into features."""
+    global_weight: float = Field(20.0, ge=0)
+    """Of the loss that makes classes relate alike in all subjects, by the last epoch."""
+    local_weight: float = Field(0.01, ge=0)
+    """Of the loss that draws a trial toward its own prototype."""
 
 
 class _PooledShallowFeatures(ShallowFeatures):
@@ -40,11 +45,19 @@ class _PooledShallowFeatures(ShallowFeatures):
         return super().forward(x).unflatten(1, (self.size, -1)).mean(dim=2)
 
 
+_EXTRACTORS: dict[str, Callable[[Layout], Features]] = {
+    "shallow": _PooledShallowFeatures,
+    "eegnet": EEGNetFeatures,
+}
+
+
 class PrototypeNetwork(Network):
     """A feature extractor under the prototype graph."""
 
-    def __init__(self, layout: Layout, extractor: Features) -> None:
+    def __init__(self, layout: Layout, options: PrototypeGcnOptions) -> None:
         super().__init__(layout)
+        self.options, self.epochs_done = options, 0
+        extractor = _EXTRACTORS[options.features](layout)
         # Log powers share a large offset, which would leave all unit vectors nearly the same.
         self.features = nn.Sequential(extractor, nn.BatchNorm1d(extractor.size, affine=False))
         self.graph = PrototypeGraph(extractor.size, layout.n_subjects, len(layout.labels))
@@ -54,7 +67,18 @@ class PrototypeNetwork(Network):
 
     def loss(self, batch: Batch) -> Tensor:
         losses = self.graph.losses(self.features(batch.x), batch.subject, batch.y)
-        return torch.stack(list(losses.values())).sum()
+        # At the start the global loss has ten times the gradient of the others, and would drown
+        # them. The paper trains for hundreds of epochs; here that loss comes in gradually.
+        warmth = ((self.epochs_done + 1) / self.options.epochs) ** 2
+        return (
+            warmth * self.options.global_weight * losses["global"]
+            + self.options.local_weight * losses["local"]
+            + losses["prototype"]
+            + losses["query"]
+        )
+
+    def settle(self, train: Trials) -> None:
+        self.epochs_done += 1
 
 
 class PrototypeGcn(NetworkModel):
@@ -64,8 +88,7 @@ class PrototypeGcn(NetworkModel):
     network: PrototypeNetwork
 
     def build(self) -> Network:
-        extractor = EEGNetFeatures if self.options.features == "eegnet" else _PooledShallowFeatures
-        return PrototypeNetwork(self.layout, extractor(self.layout))
+        return PrototypeNetwork(self.layout, self.options)
 
     def draw(self, trials: Trials) -> "Figure":
         from ..report.embedding import embedding_figure
@@ -84,4 +107,5 @@ class PrototypeGcn(NetworkModel):
             prototypes=network.graph.prototypes[seen].cpu().numpy(),
             prototype_classes=seen.nonzero()[:, 1].cpu().numpy(),
             labels=self.layout.labels,
+            title=f"prototype-gcn on {len(drawn)} of its training trials",
         )

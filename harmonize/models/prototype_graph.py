@@ -1,8 +1,9 @@
 """A graph of one prototype per subject and class, and its losses (Lee, Choi and Jo, 2021).
 
 Two things differ from the paper. Its kernel width of 0.005 underflows to the identity unless
-features are tiny, so here the width follows the features. And a trial listens to the prototypes
-while they do not listen to it, so that its prediction never depends on the rest of its batch.
+features are tiny, so here the width follows the distances: a node's edges together weigh about as
+much as its loop to itself. And a trial listens to the prototypes while they do not listen to it,
+so that its prediction never depends on the rest of its batch.
 """
 
 import math
@@ -11,8 +12,6 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-GLOBAL_WEIGHT = 20.0
-LOCAL_WEIGHT = 0.01
 DECAY = 0.7
 """Of the moving averages. The paper gives none."""
 # Equation 6 has a term for every four subjects, so a step compares only so many of its own.
@@ -30,7 +29,7 @@ class PrototypeGraph(nn.Module):
         super().__init__()
         self.register_buffer("prototypes", torch.zeros(n_subjects, n_classes, size))
         self.register_buffer("seen", torch.zeros(n_subjects, n_classes, dtype=torch.bool))
-        self.register_buffer("width", torch.ones(()))  # 2 sigma² of equations 2 and 3
+        self.register_buffer("width", torch.ones(()))  # 2 sigma² of equation 3
         self.hidden = nn.Linear(size, size)
         self.dropout = nn.Dropout(0.5)
         self.output = nn.Linear(size, n_classes)
@@ -40,23 +39,25 @@ class PrototypeGraph(nn.Module):
         return self._convolve(self.prototypes[self.seen], _unit(features))[1]
 
     def losses(self, features: Tensor, subjects: Tensor, labels: Tensor) -> dict[str, Tensor]:
-        """Update the prototypes with a training batch, and give the four weighted losses."""
+        """Update the prototypes with a training batch, and give the four losses."""
         queries = _unit(features)
         prototypes = self._update(queries, subjects, labels)
         of_prototypes, of_queries = self._convolve(prototypes[self.seen], queries)
         compared = torch.tensor(list(dict.fromkeys(subjects.tolist()))[:_COMPARED_SUBJECTS])
         nodes = prototypes[compared].flatten(0, 1)
+        blocks = _kernel(nodes, nodes, _width(prototypes[self.seen], prototypes[self.seen]))
         spread = (queries - prototypes[subjects, labels]).square().sum(dim=1).mean()
         return {
-            "global": GLOBAL_WEIGHT * block_spread(self.kernel(nodes, nodes), self.seen[compared]),
-            "local": LOCAL_WEIGHT * spread,
+            "global": block_spread(blocks, self.seen[compared]),
+            "local": spread,
             "prototype": functional.cross_entropy(of_prototypes, self.seen.nonzero()[:, 1]),
             "query": functional.cross_entropy(of_queries, labels),
         }
 
-    def kernel(self, rows: Tensor, columns: Tensor) -> Tensor:
-        """The Gaussian edge weights between two sets of nodes."""
-        return torch.exp(-_squared_distances(rows, columns) / self.width)
+    def edges(self, prototypes: Tensor, queries: Tensor) -> Tensor:
+        """(prototype + query, prototype): the Gaussian weights of equations 2 and 3."""
+        among = _kernel(prototypes, prototypes, _width(prototypes, prototypes))
+        return torch.cat([among, _kernel(queries, prototypes, self.width)])
 
     def _update(self, queries: Tensor, subjects: Tensor, labels: Tensor) -> Tensor:
         """The moving averages of equation 1, with the gradient of this batch's share."""
@@ -70,9 +71,7 @@ class PrototypeGraph(nn.Module):
         first = not self.seen.any()
         self.seen = self.seen | (counts > 0)
         self.prototypes = prototypes.detach()
-        # At this width, a trial's edges together weigh about as much as its loop to itself.
-        distances = _squared_distances(queries.detach(), self.prototypes[self.seen])
-        width = (distances.mean() / math.log(distances.shape[1] + 1)).clamp(min=1e-6)
+        width = _width(queries.detach(), self.prototypes[self.seen])
         self.width = width if first else DECAY * self.width + (1 - DECAY) * width
         return prototypes
 
@@ -80,7 +79,7 @@ class PrototypeGraph(nn.Module):
         """The class scores of the prototypes and of the queries."""
         count = len(prototypes)
         nodes = torch.cat([prototypes, queries])
-        edges = self.kernel(nodes, prototypes)
+        edges = self.edges(prototypes, queries)
         loops = (torch.arange(len(nodes), device=nodes.device) >= count)[:, None]
         scale = (edges.sum(dim=1, keepdim=True) + loops).rsqrt()
 
@@ -113,6 +112,16 @@ def block_spread(adjacency: Tensor, seen: Tensor) -> Tensor:
     # The root's slope is infinite at zero, where every block meets itself.
     apart = squared > 1e-12
     return (torch.where(apart, squared, 1).sqrt() * apart).mean().to(adjacency.dtype)
+
+
+def _kernel(rows: Tensor, columns: Tensor, width: Tensor) -> Tensor:
+    return torch.exp(-_squared_distances(rows, columns) / width)
+
+
+def _width(rows: Tensor, columns: Tensor) -> Tensor:
+    # Among prototypes the gradient must pass through here. At a fixed width, the cheapest way to
+    # lower the global loss is to draw all prototypes together, and the classes with them.
+    return (_squared_distances(rows, columns).mean() / math.log(len(columns) + 1)).clamp(min=1e-6)
 
 
 def _unit(features: Tensor) -> Tensor:

@@ -7,13 +7,15 @@ import numpy as np
 
 from ..electrodes import positions
 from .dipoles import Dipoles, HeadModel, fields, music, shifted_points
+from .head import CENTRE
 from .ssd import Decomposition
 
 # The paper names its choices of components and gives no thresholds. These are ours.
 _STRONGEST = 10
 _WELL_FITTED = 0.9
 _SENSORIMOTOR_SITES = ("C3", "C1", "Cz", "C2", "C4")
-_SENSORIMOTOR_REACH = 0.045
+_SENSORIMOTOR_ANGLE = np.radians(25)  # a little more than one step of the 10-10 system
+_LEAST_ECCENTRICITY = 0.025  # metres from the centre; deeper down, no direction means anything
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -41,9 +43,12 @@ def _strongest(dipoles: Dipoles, head: HeadModel) -> np.ndarray:
 
 
 def _sensorimotor(dipoles: Dipoles, head: HeadModel) -> np.ndarray:
-    offsets = head.points[dipoles.points, None] - positions(_SENSORIMOTOR_SITES)
-    near = np.linalg.norm(offsets, axis=2).min(axis=1) <= _SENSORIMOTOR_REACH
-    return near & _strongest(dipoles, head)
+    """Strong components whose dipole lies under the central electrodes, at any depth."""
+    outward, sites = head.points[dipoles.points] - CENTRE, positions(_SENSORIMOTOR_SITES) - CENTRE
+    radii = np.linalg.norm(outward, axis=1)
+    along = (outward @ sites.T / np.linalg.norm(sites, axis=1)).max(axis=1)
+    under = (along >= radii * np.cos(_SENSORIMOTOR_ANGLE)) & (radii >= _LEAST_ECCENTRICITY)
+    return under & _strongest(dipoles, head)
 
 
 CHOICES: dict[str, Callable[[Dipoles, HeadModel], np.ndarray]] = {

@@ -8,7 +8,7 @@ from harmonize.simulate import caps
 
 @pytest.fixture(scope="session")
 def forward():
-    """A user's forward model: a coarse grid in MNE's own sphere, channels reversed and in capitals."""
+    """A user's forward model: a coarse grid in MNE's sphere, channels reversed and in capitals."""
     with mne.use_log_level("error"):
         info = mne.create_info([name.upper() for name in caps.PHYSIONET][::-1], 100.0, "eeg")
         info.set_montage(MNE_MONTAGE, match_case=False)

@@ -1,9 +1,11 @@
 import mne
 import numpy as np
 import pytest
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
 from harmonize import HarmonizeError
 from harmonize.electrodes import in_order, positions
+from harmonize.models.laplacian_lda import LaplacianLda
 from harmonize.simulate import caps
 from harmonize.spatial import head as sphere
 from harmonize.spatial.augmentation import CHOICES, imagine
@@ -16,6 +18,7 @@ from harmonize.spatial.dipoles import (
 )
 from harmonize.spatial.laplacian import SENSORIMOTOR, laplacian
 from harmonize.spatial.ssd import band_covariances, band_pass, ssd
+from tests.training.planted import trials_from_arrays
 
 CAP = in_order(caps.PHYSIONET)
 SFREQ = 100.0
@@ -33,7 +36,7 @@ def head():
 
 @pytest.fixture(scope="module")
 def trials():
-    """Alpha rhythms under C3 and, weaker, under Oz, in broadband noise: (trial, electrode, time)."""
+    """Alpha rhythms under C3 and, weaker, under Oz, in white noise: (trial, electrode, time)."""
     rng = np.random.default_rng(0)
     places = np.array([under("C3"), under("Oz")])
     maps = np.einsum("edo,do->ed", sphere.lead_field(CAP, places), places - sphere.CENTRE)
@@ -220,3 +223,19 @@ def test_a_cap_without_c3_still_gives_19_laplacians():
 
 def test_electrodes_over_different_hemispheres_are_not_subtracted():
     np.testing.assert_array_equal(laplacian(("C3", "C4"))[1], np.eye(2))
+
+
+def test_laplacian_lda_is_mnes_filter_under_scikit_learns_shrinkage_lda():
+    rng = np.random.default_rng(0)
+    x, y = rng.normal(size=(40, len(CAP), 300)).astype(np.float32), np.arange(40) % 2
+    x[y == 1, CAP.index("C3")] *= 1.2
+    layout, trials = trials_from_arrays(x, y, channels=CAP, sfreq=SFREQ)
+    model = LaplacianLda(layout, None)
+    model.fit(trials, None, seed=0, progress=False)
+    iir = {"order": 4, "ftype": "butter", "output": "sos", "padlen": 100}
+    filtered = mne.filter.filter_data(
+        laplacian(CAP)[1] @ x, SFREQ, 8, 13, method="iir", iir_params=iir, verbose="error"
+    )
+    features = np.log(filtered.var(axis=2))
+    lda = LinearDiscriminantAnalysis(solver="lsqr", shrinkage="auto").fit(features, y)
+    np.testing.assert_allclose(model.predict(trials), lda.predict_proba(features), atol=1e-6)

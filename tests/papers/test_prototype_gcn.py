@@ -38,7 +38,9 @@ def test_a_prototype_starts_at_its_trials_mean_and_then_moves_as_an_average(grap
 def test_scores_are_those_of_two_dense_graph_convolutions(graph):
     nodes = torch.cat([graph.prototypes.flatten(0, 1), features(1)])
     adjacency = torch.eye(30)
-    adjacency[:, :6] = torch.exp(-torch.cdist(nodes, nodes[:6]).square() / graph.width)
+    squared = torch.cdist(nodes, nodes[:6]).square()
+    adjacency[:6, :6] = torch.exp(-squared[:6] / squared[:6].mean() * np.log(7))
+    adjacency[6:, :6] = torch.exp(-squared[6:] / graph.width)
     scale = torch.diag(adjacency.sum(dim=1) ** -0.5)
     normalised = scale @ adjacency @ scale
     expected = graph.output(normalised @ graph.hidden(normalised @ nodes * 5**0.5).relu())
@@ -87,8 +89,9 @@ def test_the_trained_graph_is_not_the_identity(fitted):
     graph = model.network.graph
     prototypes = graph.prototypes[graph.seen]
     x = model.network.features(model.network.batch(test, np.arange(30)).x)
-    assert (graph.kernel(prototypes, prototypes).sum(dim=1) > 1.1).all()
-    assert graph.kernel(torch.nn.functional.normalize(x), prototypes).sum(dim=1).median() > 0.1
+    degrees = graph.edges(prototypes, torch.nn.functional.normalize(x)).sum(dim=1)
+    assert degrees[:8].min() > 1.1
+    assert degrees[8:].median() > 0.1
 
 
 def test_a_prediction_changes_no_prototype_and_does_not_depend_on_its_batch(fitted):
