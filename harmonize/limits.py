@@ -11,7 +11,7 @@ MAX_RECIPE_DEPTH = 16
 MAX_RECIPE_VALUES = 200_000
 MAX_HEADER_BYTES = 64_000_000
 """Of a header, marker file, sidecar, events table or position file."""
-MAX_TABLE_BYTES = 4_000_000_000
+MAX_TABLE_BYTES = 2_000_000_000
 """Of a recording saved as text."""
 MAX_WILDCARDS = 6
 """In the name of one folder or file of a path pattern."""

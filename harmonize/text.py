@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import stat
 import unicodedata
 from pathlib import Path
 
@@ -13,6 +14,10 @@ _MARKS = (
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# Western text has accents here and there; other code pages give whole words of such bytes.
+_NOT_WESTERN = re.compile(
+    rb"[\x80-\x9f\xa1-\xff]{4}|(?:[\x81-\x90\x95\x98-\x9f].){3}|[\xc2\xc3][\x80-\xbf]"
 )
 _LINE_END = re.compile(r"\r+\n|\r")
 
@@ -27,11 +32,15 @@ def decode_field(data: bytes) -> str:
     return data.decode("latin-1")
 
 
-def decode(data: bytes) -> str:
-    """A text file's content, with no byte-order mark and with "\\n" ending its lines."""
+def decode(data: bytes, *, lenient: bool = False) -> str:
+    """A text file's content, with no byte-order mark and with "\\n" ending its lines.
+
+    A code page cannot be told from the bytes, so only Western European text passes without being
+    Unicode. ``lenient`` lets any pass, for files that an amplifier wrote.
+    """
     encoding = _wide_encoding(data)
     if encoding is None:
-        text = decode_field(data.removeprefix(codecs.BOM_UTF8))
+        text = _decode_narrow(data.removeprefix(codecs.BOM_UTF8), lenient)
     else:
         try:
             text = data.decode(encoding)
@@ -43,6 +52,18 @@ def decode(data: bytes) -> str:
     if "\x00" in text:
         raise HarmonizeError("it is not a text file. Save it as UTF-8 text.")
     return _LINE_END.sub("\n", text) if "\r" in text else text
+
+
+def _decode_narrow(data: bytes, lenient: bool) -> str:
+    try:
+        return data.decode("utf-8")
+    except UnicodeDecodeError as error:
+        if not lenient and b"\x00" not in data.rstrip(b"\x00") and _NOT_WESTERN.search(data):
+            line = data.count(b"\n", 0, error.start) + 1
+            raise HarmonizeError(
+                f"line {line} is not UTF-8, and its encoding is unclear. Save the file as UTF-8."
+            ) from None
+    return decode_field(data)
 
 
 def _wide_encoding(data: bytes) -> str | None:
@@ -58,12 +79,13 @@ def _wide_encoding(data: bytes) -> str | None:
     return None
 
 
-def read_text(path: Path, *, max_bytes: int) -> str:
+def read_text(path: Path, *, max_bytes: int, lenient: bool = False) -> str:
     """Decode a file. Messages begin with "it", so that the caller can name the file."""
     try:
-        if path.exists() and not path.is_file():
+        status = path.stat()
+        if not stat.S_ISREG(status.st_mode):
             raise HarmonizeError("it is not a file. Give the path of a file.")
-        if (size := path.stat().st_size) > max_bytes:
+        if (size := status.st_size) > max_bytes:
             raise HarmonizeError(
                 f"it holds {size:,} bytes, beyond the limit of {max_bytes:,}. "
                 "Check that it is the right file."
@@ -71,7 +93,7 @@ def read_text(path: Path, *, max_bytes: int) -> str:
         data = path.read_bytes()
     except OSError as error:
         raise HarmonizeError(f"it cannot be read ({error.strerror}). Check the path.") from None
-    return decode(data)
+    return decode(data, lenient=lenient)
 
 
 def fold(text: str) -> str:

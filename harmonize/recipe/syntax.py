@@ -22,6 +22,8 @@ _BOOLEANS = dict.fromkeys(("true", "yes", "on"), True) | dict.fromkeys(
     ("false", "no", "off"), False
 )
 _TAGS = {f"tag:yaml.org,2002:{name}" for name in ("str", "seq", "map", "int", "float", "bool")}
+_PASTED_SPACES = re.compile(r"(?:^|[:=,-])[ \xa0]++", re.M)
+"""Where text that was pasted from a web page has no-break spaces for spaces."""
 _TOML_KEY_PART = r"""(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+"""
 _DEEP_TOML_KEY = re.compile(
     rf"(?:^|[{{,])[ \t\[]*+(?:{_TOML_KEY_PART}){{{limits.MAX_RECIPE_DEPTH}}}", re.M
@@ -32,7 +34,8 @@ def parse_document(path: Path) -> Any:
     """The content of a JSON or TOML file, by its extension, or else of a YAML file."""
     parse = {".json": parse_json, ".toml": _parse_toml}.get(path.suffix.lower(), _parse_yaml)
     try:
-        document = parse(read_text(path, max_bytes=limits.MAX_RECIPE_BYTES))
+        text = read_text(path, max_bytes=limits.MAX_RECIPE_BYTES)
+        document = parse(_PASTED_SPACES.sub(lambda match: match[0].replace("\xa0", " "), text))
         _check_depth(document)
     except HarmonizeError as error:
         raise HarmonizeError(f"{path}: {error}") from None
@@ -90,9 +93,7 @@ def _parse_toml(text: str) -> Any:
 
 
 def _parse_yaml(text: str) -> Any:
-    # Text that was pasted from a web page is indented with no-break spaces.
-    text = re.sub(r"[^\S\t\n]", " ", text)
-    text = re.sub(r"[ \t]+$", "", text, flags=re.M) if "\t\n" in text + "\n" else text
+    text = "\n".join(line.rstrip(" \t") for line in text.split("\n"))
     try:
         _check_yaml_size(text)
         root = yaml.compose(text, yaml.BaseLoader)

@@ -1,5 +1,7 @@
 """Check that the numbers could be EEG in their unit, before alignment hides an error."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..errors import HarmonizeError
@@ -8,6 +10,7 @@ from ..units import MICROVOLTS
 PLAUSIBLE = (0.2, 2000.0)
 """Microvolts. Scalp EEG has 3 to 100, so a thousandfold error falls outside."""
 
+_KILOVOLT = 1e9
 _WINDOWS, _CHANNELS = 8, 16
 
 
@@ -67,6 +70,16 @@ def check_amplitude(microvolts: float, unit: str) -> None:
             f"read in {unit}, its typical amplitude is {microvolts:.3g} µV, which is implausible "
             f"for EEG ({PLAUSIBLE[0]:g} to {PLAUSIBLE[1]:g} µV). "
             f"{_remedy(microvolts / MICROVOLTS[unit])}"
+        )
+
+
+def check_scales(signal: np.ndarray, electrodes: Sequence[str]) -> None:
+    """Refuse a single electrode whose microvolts no amplifier gives, which a median would miss."""
+    sizes = np.abs(signal[:, :: max(1, signal.shape[1] // 16)]).max(axis=1)
+    if sizes.max() > _KILOVOLT:
+        raise HarmonizeError(
+            f"{electrodes[sizes.argmax()]} reaches {sizes.max():.3g} µV, which is implausible. "
+            "Correct its scale in the file, or list it under 'bads'."
         )
 
 

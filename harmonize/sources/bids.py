@@ -20,7 +20,7 @@ from .. import limits
 from ..errors import HarmonizeError, listing
 from ..recipe.source import Source
 from ..recipe.syntax import parse_json
-from ..text import read_text
+from ..text import fold, read_text
 from ..units import voltage_unit
 from . import formats, patterns
 from .contents import Channel, Contents, Kind, naming
@@ -33,7 +33,11 @@ from .selection import check_distinct, check_event_maps, select
 from .table import read_table
 
 _EXTENSIONS = (".edf", ".bdf", ".vhdr", ".set", ".fif", ".gdf")
-_KINDS: dict[str, Kind] = {"EEG": "eeg", "": "eeg", "TRIG": "trigger", "STIM": "trigger"}
+_OTHER_TYPES = (
+    "audio dbs ecg ecog emg eog eyegaze gsr heog misc ppg pupil ref resp seeg sysclock temp veog"
+)
+_KINDS: dict[str, Kind] = {"trig": "trigger", "stim": "trigger"}
+_KINDS |= dict.fromkeys(_OTHER_TYPES.split(), "other")
 _RIGHT_FRONT_UP = ("captrak", "elektaneuromag", "neuromagelektamegin", "acpc", "mni", "fsaverage")
 _FRONT_LEFT_UP = ("eeglab", "ctf", "4dbti", "kityokogawa")
 
@@ -240,7 +244,7 @@ def _with_channels(contents: Contents, path: Path, recording: str) -> Contents:
         if (row := rows.get(bare(channel.name))) is None:
             return channel
         return channel._replace(
-            kind=_KINDS.get(kinds[row].upper(), "other"),
+            kind=_KINDS.get(fold(kinds[row]).strip("."), channel.kind),
             unit=units[row] if voltage_unit(channel.unit) == "" else channel.unit,
             bad=channel.bad or states[row].casefold() == "bad",
         )

@@ -178,9 +178,17 @@ def find_cues(
                     "labels. Remove one from 'events'."
                 )
         cues += [Cue(sample_at(e.onset, sfreq, clock), label, e.onset) for e in events]
+    if near := _in_another_case(set().union(*texts.values()), labels):
+        notes.append(f"Not used, as 'events' has them in another case: {listing(near)}.")
     if not cues:
         raise _nothing_matches(found, labels)
     return sorted(cues, key=lambda cue: cue.onset), notes
+
+
+def _in_another_case(texts: Iterable[str | int], labels: Mapping[str, str]) -> list[str]:
+    folded = set(map(fold, labels))
+    alike = (text for text in texts if isinstance(text, str) and fold(text) in folded)
+    return sorted(text for text in alike if not any(_closeness(key, text) for key in labels))
 
 
 def own_labels(found: Carriers) -> dict[str, str]:

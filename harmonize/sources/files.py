@@ -132,7 +132,9 @@ def find_files(source: Source, folder: Path) -> tuple[list[FileInput], list[str]
         taken = "all files are taken as one subject" if captured else "each file is its own subject"
         notes.append(f"The pattern has no {{subject}}, so {taken}.")
     if "run" not in captured and len({(i.subject, i.session) for i in inputs}) < len(inputs):
-        inputs = [replace(item, run=_stem(Path(item.name).name)) for item in inputs]
+        short = {(item.subject, item.session, _stem(item.path.name)) for item in inputs}
+        is_enough = len(short) == len(inputs)
+        inputs = [replace(i, run=_stem(i.path.name if is_enough else i.name)) for i in inputs]
         notes.append("The pattern has no {run}, so each file's name is its run.")
     inputs = select(inputs, source)
     check_distinct(inputs, "Tell them apart with {session} or {run} in 'files', or narrow it.")
@@ -141,7 +143,8 @@ def find_files(source: Source, folder: Path) -> tuple[list[FileInput], list[str]
 
 def in_recording_order(inputs: list[FileInput]) -> list[FileInput]:
     """Sorted by subject, session and run, with 2 before 10."""
-    keys = {text: natural_key(text) for i in inputs for text in (i.subject, i.session, i.run)}
+    texts = {text for item in inputs for text in (item.subject, item.session, item.run)}
+    keys = {text: natural_key(text) for text in texts}
     return sorted(inputs, key=lambda i: (keys[i.subject], keys[i.session], keys[i.run]))
 
 

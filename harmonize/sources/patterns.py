@@ -9,7 +9,7 @@ from pathlib import Path
 
 from .. import limits
 from ..errors import HarmonizeError, suggestion
-from ..identifiers import identifier, natural_key
+from ..identifiers import identifier
 
 FIELDS = ("subject", "session", "run")
 _WILDCARD = re.compile(r"(\{[^{}]*\}|\*+)")
@@ -50,7 +50,7 @@ def _as_stored(folder: Path, name: str) -> str:
 
 
 def find(pattern: str, folder: Path) -> tuple[Path, list[Match]]:
-    """A pattern's fixed root and its matches, in natural order."""
+    """A pattern's fixed root and its matches, sorted by name."""
     root, parts = split_pattern(pattern, folder)
     if len(parts) == 1 and _is_literal(root, parts[0]):
         return root, [Match(parts[0], {})]
@@ -58,7 +58,7 @@ def find(pattern: str, folder: Path) -> tuple[Path, list[Match]]:
         parts.append("*")
     steps = [None if part == "**" else _compile(part, pattern) for part in parts]
     found = {match.name: match for match in _walk(str(root), "", steps, {}, ())} if steps else {}
-    return root, [found[name] for name in sorted(found, key=natural_key)]
+    return root, [found[name] for name in sorted(found)]
 
 
 def _compile(part: str, pattern: str) -> re.Pattern[str]:

@@ -127,6 +127,8 @@ def table_positions(table: Table) -> Positions:
             raise HarmonizeError(f"line {line} places '{name}' a second time. Remove one.")
         if np.isfinite(point).all() and point.any():
             located[name] = point
+    if not located:
+        raise HarmonizeError("it gives no position. Fill in its columns.")
     return located
 
 

@@ -36,6 +36,8 @@ class Recording:
     """Every mapped event, including those that repeat or overrun."""
     breaks: tuple[int, ...] = ()
     """Samples that do not continue the sample before: gaps, seams, the starts of epochs."""
+    cue_to_epoch: int = 0
+    """Samples from a cue to the nearest sample of its epoch: 0 unless epochs leave out the cue."""
     bad_spans: tuple[tuple[int, int], ...] = ()
     """(start, stop) samples marked bad. A trial that overlaps one is dropped and counted."""
     missing: tuple[tuple[str, str], ...] = ()

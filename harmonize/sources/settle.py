@@ -9,7 +9,7 @@ import numpy as np
 from ..errors import HarmonizeError, listing
 from ..recipe.source import Source
 from ..units import MICROVOLTS, voltage_unit
-from .amplitude import check_amplitude, guess_unit, typical_size
+from .amplitude import check_amplitude, check_scales, guess_unit, typical_size
 from .channels import choose, roles
 from .contents import Contents, check_channel_count, check_sfreq
 from .events import Carriers, carriers, count_events, find_cues, interruptions, own_labels
@@ -87,6 +87,9 @@ def settle(
         signal *= np.float32(MICROVOLTS[unit])
         notes.append(f"No unit is stated; the amplitude fits {unit}. Set 'unit' to be sure.")
 
+    electrodes = tuple(choice.electrodes[row] for row in kept)
+    check_scales(signal, electrodes)
+
     length = signal.shape[1]
     return Recording(
         name=name,
@@ -95,9 +98,10 @@ def settle(
         run=run,
         signal=signal,
         sfreq=sfreq,
-        electrodes=tuple(choice.electrodes[row] for row in kept),
+        electrodes=electrodes,
         cues=tuple(cues),
         breaks=tuple(sorted({sample for sample in breaks if 0 < sample < length})),
+        cue_to_epoch=_cue_to_epoch(contents.epochs, sfreq, length),
         bad_spans=tuple(
             sorted({(max(a, 0), min(b, length)) for a, b in spans if b > 0 and a < length})
         ),
@@ -107,6 +111,13 @@ def settle(
         ),
         notes=tuple(dict.fromkeys(notes)),
     )
+
+
+def _cue_to_epoch(zeros: Sequence[float], sfreq: float, length: int) -> int:
+    if not zeros:
+        return 0
+    cue = round(zeros[0] * sfreq)
+    return min(max(cue, 0), length // len(zeros) - 1) - cue
 
 
 def _carriers(contents: Contents, source: Source) -> tuple[Carriers, list[str]]:

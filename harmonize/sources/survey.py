@@ -108,8 +108,12 @@ def _listed(location: dict[str, str], root: Path) -> Survey:
     source = Source.model_validate({"name": "survey", "events": {"any": "any"}, **location})
     if source.bids:
         inputs, notes = find_bids(source, root)
-    else:
+        return Survey(location=location, inputs=inputs, notes=notes)
+    try:
         inputs, notes = find_files(source, root)
+    except HarmonizeError:  # the inferred fields do not tell these files apart
+        location = location | {"files": "**/*" + formats.extension(location["files"])}
+        inputs, notes = find_files(source.model_copy(update=location), root)
     return Survey(location=location, inputs=inputs, notes=notes)
 
 

@@ -6,13 +6,13 @@ import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, takewhile
 from pathlib import Path
 
 import numpy as np
 
 from .. import limits
-from ..errors import HarmonizeError, listing
+from ..errors import HarmonizeError
 from ..text import fold, read_text
 
 SPACES = " "
@@ -22,6 +22,9 @@ MISSING = ("", "n/a", "na", "nan", "#n/a", "null", "none")
 _NUMBER = re.compile(r"[-+]?(([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][-+]?[0-9]+)?|inf|infinity)", re.I)
 _GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _UNIT = re.compile(r"(.+?)\s*[(\[](.*)[)\]]")
+_PREAMBLE = re.compile(r'[ "]*(#|%|//|sep=)')
+_OPEN_CELL = re.compile(r'(^|[,;\t])"[^"]*$')
+_CELL_LINES = 20
 _SAMPLED_LINES = 200
 
 Line = tuple[int, str]
@@ -100,14 +103,35 @@ def numbers(
 
 
 def content_lines(text: str) -> list[Line]:
-    """The lines that are not empty rows or comments."""
-    return [
-        (number, line)
-        for number, line in enumerate(text.split("\n"), 1)
-        if (bare := line.strip(' \t,;|"\xa0'))
-        and not bare.startswith(("%", "sep=", "//"))
-        and (bare[0] != "#" or bare.startswith("#N/A"))
-    ]
+    """The lines that are not empty rows or comments, with a quoted cell's lines joined."""
+    lines: Iterable[Line] = enumerate(text.split("\n"), 1)
+    lines = _joined(list(lines)) if '"' in text else lines
+    filled = [(number, line) for number, line in lines if line.strip(' \t,;|"\xa0')]
+    first = len(list(takewhile(lambda entry: _PREAMBLE.match(entry[1]), filled)))
+    # Further down, "#1" may be a label and "#REF!" a fault, so a comment needs its space.
+    body = [entry for entry in filled[first:] if not entry[1].startswith(("# ", "% "))]
+    if first and body and _is_commented_header(filled[first - 1][1], body[0][1]):
+        body.insert(0, (filled[first - 1][0], filled[first - 1][1].lstrip("# ")))
+    return body
+
+
+def _is_commented_header(comment: str, row: str) -> bool:
+    """NumPy writes the names of the columns as a comment."""
+    names, cells = (re.split(r"[\s,;]+", line.strip("# ")) for line in (comment, row))
+    fits = comment.startswith("#") and len(names) == len(cells) > 1
+    return fits and any(map(is_number, cells)) and not any(map(is_number, names))
+
+
+def _joined(lines: Sequence[Line]) -> Iterator[Line]:
+    index = 0
+    while index < len(lines):
+        number, line = lines[index]
+        index += 1
+        if line.count('"') % 2 and _OPEN_CELL.search(line):
+            rest = [text for _, text in lines[index : index + _CELL_LINES]]
+            count = next((n for n, text in enumerate(rest, 1) if text.count('"') % 2), 0)
+            line, index = " ".join([line, *rest[:count]]), index + count
+        yield number, line
 
 
 def split(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
@@ -155,7 +179,7 @@ def read_table(path: Path, expected: Collection[str]) -> Table:
     table = parse_table(lines, expected)
     if table is None:
         raise HarmonizeError(
-            f"it has no header row with a column named {listing(expected)}. "
+            f"it has no header row with a column such as '{next(iter(expected))}'. "
             f"It begins '{lines[0][1][:80] if lines else ''}'. Add or correct the header."
         )
     return table

@@ -191,6 +191,14 @@ def test_a_wrong_unit_in_the_recipe_is_caught_too(tmp_path):
         load(w.edf(tmp_path / "a.edf", TAKE), unit="V")
 
 
+def test_one_channel_with_an_absurd_scale_is_named(tmp_path):
+    signal = TAKE.signal * np.array([1, 1, 1e18, 1, 1])[:, None]
+    path = w.fif(tmp_path / "a_raw.fif", TAKE.but(signal=signal))
+    with pytest.raises(HarmonizeError, match=r"Cz .*'bads'"):
+        load(path)
+    assert "Cz" not in load(path, bads="Cz").electrodes
+
+
 def test_converter_counts_ask_for_a_unit(tmp_path):
     with pytest.raises(HarmonizeError, match="'counts', which is not a known voltage"):
         load(w.edf(tmp_path / "a.edf", TAKE, "counts"))

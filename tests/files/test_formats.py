@@ -104,7 +104,7 @@ def test_a_cut_or_missing_data_file_is_named(tmp_path, name, part):
         ("a.raw", 30, (2**31 - 1).to_bytes(4, "big")),
         ("a.cnt", 886, (2**31 - 1).to_bytes(4, "little")),
         ("a.xdf", 5, (2**32 - 1).to_bytes(4, "little")),
-        ("a.npy", 60, b"(4000000000, 6), }"),
+        ("a.npy", 59, b"(4000000000, 6), }"),
     ],
 )
 def test_a_header_that_claims_too_much_is_refused_in_little_memory(tmp_path, name, offset, claim):

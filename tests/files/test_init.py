@@ -51,12 +51,18 @@ def test_classes_are_never_guessed_and_a_file_s_text_stays_text(cli, tmp_path):
     texts = ["left_hand", "no", "010", 'a": rest\nsfreq: 1 #', "x\u2028y: 1"]
     w.edf(
         tmp_path / "a.edf",
-        take([*w.NAMES, "E\nmontage: x"][:5]),
+        take(),
         annotations=[(1, None, t) for t in texts],
     )
     drafted = yaml.safe_load(cli("init", tmp_path / "a.edf", "-o", "-").stdout)
     assert drafted["sources"][0]["events"] == dict.fromkeys(texts)
     assert drafted["sfreq"] == 160
+
+
+def test_names_that_fit_no_pattern_still_give_a_recipe(cli, tmp_path):
+    for name in ("s1_r1.edf", "s01_r2.edf"):
+        w.edf(tmp_path / name, take())
+    assert '**/*.edf"' in cli("init", tmp_path, "-o", "-").stdout
 
 
 def test_a_bids_tree_is_recognised(cli, tmp_path):

@@ -118,6 +118,11 @@ def test_two_files_never_share_subject_session_and_run(tmp_path):
     assert "its own subject" in listed(files=tmp_path / "1/*.edf").notes[0]
 
 
+def test_runs_with_one_file_name_are_named_by_their_folders(tmp_path):
+    touch(tmp_path, "1/a/eeg.edf", "1/b/eeg.edf")
+    assert [row[3] for row in found(tmp_path / "{subject}/**/*.edf")] == ["1/a/eeg", "1/b/eeg"]
+
+
 def test_one_subject_in_two_spellings_is_refused(tmp_path):
     touch(tmp_path, "1_a.edf", "01_b.edf")
     with pytest.raises(HarmonizeError, match="spell one subject"):

@@ -40,6 +40,20 @@ def test_every_syntax_and_encoding_gives_the_same_recipe(tmp_path, name, encodin
     assert (recipe.band, recipe.sources) == ((8, 30.5), (Source(**SOURCE),))
 
 
+@pytest.mark.parametrize(
+    "name",
+    ["левая".encode("cp1251"), "左手".encode("gbk"), "運動想像".encode("cp932"), b"\xc3\xa9\xff"],
+)
+def test_text_in_an_unclear_encoding_is_refused_with_its_line(tmp_path, name):
+    (tmp_path / "r.yaml").write_bytes(b"sources:\n- name: " + name)
+    with pytest.raises(HarmonizeError, match="line 2 is not UTF-8"):
+        parse_document(tmp_path / "r.yaml")
+
+
+def test_no_break_spaces_may_indent_but_stay_inside_values(read):
+    assert read("a:\n\xa0\xa0b:\xa0my\xa0file\t") == {"a": {"b": "my\xa0file"}}
+
+
 def test_yaml_scalars_stay_as_typed(read):
     words = ["010", "no", "on", "1_0", "1e3", "0x1F", "1:30", "2020-01-01", "1.10", "true"]
     parsed = read(f"a: [{', '.join(words)}]\nnull: ~\nno: ''\n[4, 8]: x")
@@ -123,7 +137,7 @@ def test_a_faulty_source_is_explained(keys, message):
 
 @pytest.mark.parametrize("folder", ["/home/ann", "~/ann", "C:\\Users\\ann", "../../ann", "//ann/x"])
 def test_the_portable_source_holds_no_folder_or_credential(folder):
-    paths = {key: f"{folder}/{{subject}}/a.csv" for key in ("files", "events_table")}
+    paths = dict.fromkeys(("files", "events_table"), f"{folder}/{{subject}}/a.csv")
     files = Source(**SOURCE | paths, cap=f"{folder}/cap.sfp").portable()
     options = {
         "root": Path(folder, "d"),

@@ -39,6 +39,7 @@ SAVED = {
     "padded title": lambda text: (padded(text, "Study") + padded(text, "") + text).encode(),
     "empty rows": lambda text: (text.replace("\n", "\n\n", 3) + padded(text, "") * 3).encode(),
     "empty column": lambda text: text.replace("\n", ",\n").encode(),
+    "NumPy's header": lambda text: f"# Study 3\n# {text}".encode(),
     "upper case": lambda text: text.upper().encode(),
 }
 
@@ -80,6 +81,7 @@ def test_an_events_table_may_count_samples_or_milliseconds(with_events, text):
         ("onset,label\n2,1\n6 s,2", "line 3 has '6 s'"),
         ("onset,label\n2,5,1", "line 2 has more cells"),
         ("2,1\n6,2", "no header row"),
+        ("onset,label\n2,1\n#REF!,2", "line 3 has '#REF!'"),
         ("onset (min),label\n2,1", "unknown unit"),
         ("onset,label,label\n2,1,2", "two columns"),
     ],
@@ -87,6 +89,16 @@ def test_an_events_table_may_count_samples_or_milliseconds(with_events, text):
 def test_an_unclear_events_table_names_the_cause(with_events, text, cause):
     with pytest.raises(HarmonizeError, match=f"a_events.csv: .*{cause}"):
         with_events(text)
+
+
+def test_a_cell_may_span_lines_or_begin_like_a_comment(with_events):
+    text = 'label,onset,remark\n#1,2,"moved,\nthen coughed"\n# a comment\n#1,6,5" screen'
+    assert cues(with_events(text, events={"#1": "feet"})) == [(400, "feet"), (1200, "feet")]
+
+
+def test_a_label_typed_in_another_case_is_noted(with_events):
+    recording = with_events("onset,label\n2,left\n6,Left", events={"left": "left_hand"})
+    assert recording.notes == ("Not used, as 'events' has them in another case: Left.",)
 
 
 def test_a_pattern_does_not_take_events_tables_for_recordings(tmp_path):
@@ -157,6 +169,16 @@ def test_a_cell_that_is_no_number_is_named_with_its_line(tmp_path):
     table.loc[2998, "C4"] = "#REF!"
     table.to_csv(tmp_path / "a.csv", index=False)
     with pytest.raises(HarmonizeError, match="line 3000 has '#REF!' under 'C4'"):
+        load(tmp_path / "a.csv", sfreq=200)
+
+
+def test_a_column_of_remarks_is_no_electrode_and_a_faulty_time_is_named(tmp_path):
+    table = frame().assign(Remarks=["moved", *[""] * 3999], time=np.arange(4000) / 200)
+    table.to_csv(tmp_path / "a.csv", index=False)
+    assert_same(load(tmp_path / "a.csv"), TAKE)
+    table.loc[7, "time"] = np.nan
+    table.to_csv(tmp_path / "a.csv", index=False)
+    with pytest.raises(HarmonizeError, match="line 9 has no time"):
         load(tmp_path / "a.csv", sfreq=200)
 
 

@@ -9,6 +9,8 @@ import numpy as np
 from ..contents import Read
 
 _BLOCK_BYTES = 1 << 20
+_TRANSPOSED_BYTES = 1 << 18
+"""Transposing reads a block once for each channel, so it wants a smaller one."""
 
 
 def blocks(
@@ -36,10 +38,13 @@ def interleaved_reader(path: Path, dtype: np.dtype, count: int, length: int) -> 
     def read(indices: Sequence[int], factors: np.ndarray) -> np.ndarray:
         signal = np.empty((len(indices), length), np.float32)
         gains = factors.astype(np.float32)[:, None]
+        rows, step = np.array(indices), max(1, _TRANSPOSED_BYTES // (count * dtype.itemsize))
         with np.errstate(over="ignore", invalid="ignore"):
             for span, data in blocks(path, 0, length, count * dtype.itemsize):
-                values = data.view(dtype).reshape(-1, count).T[list(indices)]
-                np.multiply(values, gains, out=signal[:, span], dtype=np.float32)
+                values, target = data.view(dtype).reshape(-1, count).T, signal[:, span]
+                for first in range(0, values.shape[1], step):
+                    part = slice(first, first + step)
+                    np.multiply(values[rows, part], gains, out=target[:, part], dtype=np.float32)
         return signal
 
     return read

@@ -60,12 +60,13 @@ def read(path: Path, source: Source) -> Contents:
         samples = _binary_reader(data, binary, common.get("datapoints"), count, by_channel)
     has_markers = bool(common.get("markerfile"))
     events = _markers(_companion(path, common, "markerfile", notes), sfreq) if has_markers else []
+    is_whole = not is_text and "INT" in binary.get("binaryformat", "")
     return Contents(
         channels=channels,
         read=lambda indices, factors: samples(indices, factors * resolutions[list(indices)]),
         events={ANNOTATIONS: events},
         positions=partial(_positions, sections.get("coordinates", {}), channels),
-        finite=not is_text and "INT" in binary.get("binaryformat", ""),
+        finite=is_whole and bool(np.abs(resolutions).max() < 1e20),
         notes=tuple(notes),
     )
 
@@ -73,21 +74,20 @@ def read(path: Path, source: Source) -> Contents:
 def companions(path: Path) -> list[Path]:
     """The data and marker files that ``read`` would use."""
     try:
-        header = read_text(path, max_bytes=limits.MAX_HEADER_BYTES)
+        header = read_text(path, max_bytes=limits.MAX_HEADER_BYTES, lenient=True)
     except HarmonizeError:
         return []
-    named = [(key.lower(), name.strip()) for key, name in _COMPANION_LINE.findall(header)]
-    return [found for key, name in named if (found := _locate(path, key, name))]
+    named = _COMPANION_LINE.findall(header.partition("[Channel Infos]")[0])
+    return [found for key, name in named if (found := _locate(path, key.lower(), name.strip()))]
 
 
 def _locate(header: Path, key: str, name: str) -> Path | None:
     """The file that a header names or, since people rename files, the one named like it."""
     name = name.replace("$b", header.stem).replace("\\", "/").rpartition("/")[2]
+    if (named := header.parent / name).is_file():
+        return named
     endings = (ending for lower in _COMPANIONS[key] for ending in (lower, lower.upper()))
-    for candidate in (name, *(header.stem + ending for ending in endings)):
-        if (path := header.parent / candidate).is_file():
-            return path
-    return None
+    return next((twin for e in endings if (twin := header.with_suffix(e)).is_file()), None)
 
 
 def _companion(header: Path, common: Mapping[str, str], key: str, notes: list[str]) -> Path:
@@ -108,7 +108,7 @@ def _companion(header: Path, common: Mapping[str, str], key: str, notes: list[st
 
 
 def _sections(path: Path) -> Sections:
-    text = read_text(path, max_bytes=limits.MAX_HEADER_BYTES)
+    text = read_text(path, max_bytes=limits.MAX_HEADER_BYTES, lenient=True)
     sections: Sections = {}
     current: dict[str, str] = {}
     for line in map(str.strip, text.split("\n")):

@@ -42,23 +42,34 @@ class Columns:
         values = self.values(index)
         return numbers(values.tolist(), self.lines, heading) if values.dtype == object else values
 
-    def stamps(self, index: int) -> np.ndarray | None:
-        """A column of numbers, or of dates as seconds; None if it is neither throughout."""
+    def is_text(self, index: int) -> bool:
+        """Whether a column holds words and no number."""
+        values = self.values(index)
+        return values.dtype == object and not any(map(is_number, values))
+
+    def stamps(self, index: int, heading: str) -> np.ndarray | None:
+        """A column of numbers, or of ISO dates as seconds; None if it is another kind of text."""
         import pandas as pd
 
         values = self.values(index)
-        if len(values) < 3:
-            return None
-        if values.dtype == object and is_number(values[0]):
-            values = numbers(
-                values.tolist(), self.lines, "the time column", commas_are_decimal=True
+        if self.is_text(index):
+            dates = pd.to_datetime(values, format="ISO8601", errors="coerce", utc=True)
+            values = (
+                (dates - dates.min()).total_seconds().to_numpy()
+                if dates.notna().any()
+                else values[:0]
             )
         elif values.dtype == object:
-            dates = pd.to_datetime(values, format="ISO8601", errors="coerce", utc=True)
-            values = (dates - dates[0]).total_seconds().to_numpy() if dates.notna().all() else None
-        if values is None or not np.isfinite(values).all():
-            return None
+            values = numbers(values.tolist(), self.lines, heading, commas_are_decimal=True)
         values = values.astype(float)
+        known = np.isfinite(values)
+        if known.sum() < 3:
+            return None
+        if not known.all():
+            raise HarmonizeError(
+                f"line {self.lines[known.argmin()]} has no time under '{heading}'. Correct it, or "
+                "remove the column."
+            )
         if values[0] == 0 and values[1] > 1e9:  # OpenBCI's first row may be all zeros
             values[0] = values[1]
         return np.asarray(values)

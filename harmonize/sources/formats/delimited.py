@@ -12,7 +12,7 @@ from ...errors import HarmonizeError
 from ...recipe.source import Source
 from ...text import fold, read_text
 from ...units import voltage_unit
-from ..contents import Channel, Contents, check_channel_count, check_sfreq
+from ..contents import Channel, Contents, Kind, check_channel_count, check_sfreq
 from ..events import column_events, on_the_clock
 from ..names import is_trigger
 from ..table import column_key, content_lines, split_unit
@@ -55,6 +55,10 @@ def read(path: Path, source: Source) -> Contents:
     check_sfreq(sfreq)
     clock = timing.timeline.clock(sfreq) if timing.timeline else ()
     marked = [is_trigger(name) or fold(name) == fold(source.events_from or "?") for name in names]
+    kinds: list[Kind] = [
+        "trigger" if is_marker else "other" if columns.is_text(index) else "eeg"
+        for index, is_marker in enumerate(marked)
+    ]
     notes = [*timing.notes]
     if columns.lines[-1] - columns.lines[0] >= len(columns.lines) and not timing.timeline:
         notes.append("Empty rows and comments between samples are not counted as samples.")
@@ -68,8 +72,7 @@ def read(path: Path, source: Source) -> Contents:
 
     return Contents(
         channels=tuple(
-            Channel(name, sfreq, unit, "trigger" if is_marker else "eeg")
-            for name, unit, is_marker in zip(names, units, marked, strict=True)
+            Channel(names[index], sfreq, units[index], kind) for index, kind in enumerate(kinds)
         ),
         read=read_samples,
         events={
@@ -134,13 +137,13 @@ def _timing(
     stated = _STATED_RATE.search(preamble)
     sfreq = given or (float(stated[1]) if stated else None)
     index = next((i for i, n in enumerate(names) if _TIME_COLUMN.fullmatch(column_key(n))), None)
-    stamps = None if index is None else columns.stamps(index)
+    stamps = None if index is None else columns.stamps(index, names[index])
     if index is None or stamps is None:
         if sfreq is None:
             raise HarmonizeError(
                 "it does not state its sampling rate. Give it, as in 'sfreq: 250'."
             )
-        return _Timing(sfreq)
+        return _Timing(sfreq, notes=() if index is None else (_unused(names[index]),))
 
     lag = max(1, min(200, len(stamps) // 8))
     step = float(np.median(stamps[lag:] - stamps[:-lag])) / lag
@@ -154,7 +157,7 @@ def _timing(
                 f"'{names[index]}' rises by {step:g} a row, so it is not in seconds. Give the "
                 "sampling rate, as in 'sfreq: 250'."
             )
-        return _Timing(sfreq, notes=(f"'{names[index]}' does not fit the rate and is not used.",))
+        return _Timing(sfreq, notes=(_unused(names[index]),))
     timeline = Timeline.of(stamps * scale)
     if sfreq is None:
         whole = round(timeline.rate)
@@ -167,6 +170,10 @@ def _timing(
             f"{timeline.rate:.5g} Hz. Correct 'sfreq', or remove the column if it is wrong."
         )
     return _Timing(sfreq, timeline)
+
+
+def _unused(column: str) -> str:
+    return f"'{column}' does not give the samples' times, so gaps cannot be seen."
 
 
 def _lost_packets(columns: Columns) -> list[int]:

@@ -84,7 +84,7 @@ def read(path: Path, source: Source) -> Contents:
         events={ANNOTATIONS: events},
         breaks=_pauses(file),
         clock=_clock(starts, duration, signals, discontinuous=head[195:197] == b"+D"),
-        finite=True,
+        finite=bool(np.abs([signals.gains, signals.offsets]).max(initial=0) < 1e20),
         notes=notes,
     )
 
