@@ -17,7 +17,7 @@ _MARKS = (
 )
 # Western text has accents here and there; other code pages give whole words of such bytes.
 _NOT_WESTERN = re.compile(
-    rb"[\x80-\x9f\xa1-\xff]{4}|(?:[\x81-\x90\x95\x98-\x9f].){3}|[\xc2\xc3][\x80-\xbf]"
+    rb"[\x80-\x9f\xa1-\xff]{3}|(?:[\x81-\x90\x95\x98-\x9f].){3}|[\xc2\xc3][\x80-\xbf]"
 )
 _LINE_END = re.compile(r"\r+\n|\r")
 

@@ -177,7 +177,8 @@ def _input(
         return [path for path in inherited if path.name.rpartition("_")[2] == ending]
 
     table, channels, electrodes = (
-        (matching(f"{kind}.tsv") or [None])[-1] for kind in ("events", "channels", "electrodes")
+        next(reversed(matching(f"{kind}.tsv")), None)
+        for kind in ("events", "channels", "electrodes")
     )
     return BidsInput(
         name=name,

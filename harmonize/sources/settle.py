@@ -150,7 +150,7 @@ def _read_mixed_rates(
     signal = np.empty((0, 0), np.float32)
     for rate in np.unique(rates)[::-1]:
         rows = np.flatnonzero(rates == rate)
-        part = contents.read([indices[row] for row in rows], factors[rows])
+        part = contents.read([indices[row] for row in rows.tolist()], factors[rows])
         if rate == rates.max():
             signal = np.zeros((len(indices), part.shape[1]), np.float32)
             signal[rows] = part

@@ -8,6 +8,7 @@ import tracemalloc
 import mne
 import numpy as np
 import pytest
+import scipy.io
 
 import harmonize
 from harmonize import HarmonizeError
@@ -120,6 +121,31 @@ def test_a_header_that_claims_too_much_is_refused_in_little_memory(tmp_path, nam
         assert tracemalloc.get_traced_memory()[1] < 5e6
     finally:
         tracemalloc.stop()
+
+
+@pytest.mark.parametrize("name", ["fdt.set", "a.mat", "a.edf", "a.vhdr", "a.gdf", "a.cnt", "a.xdf"])
+def test_a_header_with_stray_bytes_is_read_or_refused(tmp_path, name):
+    path, keys = written(tmp_path, name)
+    intact, rng, refused = path.read_bytes(), np.random.default_rng(0), 0
+    for _ in range(40):
+        data = np.frombuffer(intact, np.uint8).copy()
+        data[rng.integers(0, min(len(data), 1500), 3)] = rng.integers(0, 256, 3)
+        path.write_bytes(data)
+        try:
+            assert np.isfinite(load(path, **keys).signal).all()
+        except HarmonizeError:
+            refused += 1
+    assert refused
+
+
+def test_a_compressed_matlab_file_is_read_unless_its_checksum_is_wrong(tmp_path):
+    path, keys = tmp_path / "a.mat", FORMATS["new.mat"][1]
+    scipy.io.savemat(path, {"X": TAKE.signal, "codes": TAKE.pulses()}, do_compression=True)
+    assert_same(load(path, **keys), TAKE)
+    data = path.read_bytes()
+    path.write_bytes(data[:5000] + b"\0\0" + data[5002:])
+    with pytest.raises(HarmonizeError, match="truncated or corrupt"):
+        load(path, **keys)
 
 
 @pytest.mark.parametrize("name", ["a.edf", "a.bdf", "a.vhdr", "a.set", "fdt.set"])
@@ -242,3 +268,13 @@ def test_a_data_file_or_unknown_format_names_the_remedy(tmp_path):
 def test_a_key_that_the_format_would_ignore_is_refused(tmp_path):
     with pytest.raises(HarmonizeError, match=r"'sfreq' does not apply to \.edf"):
         load(w.edf(tmp_path / "a.edf", TAKE), sfreq=250)
+
+
+@pytest.mark.parametrize("name", [name for name in FORMATS if name != "a.mff"])
+def test_real_eeg_survives_every_format(real_data, tmp_path, name):
+    raw = mne.io.read_raw(real_data / "physionet64/S002/S002R04.edf", verbose="error")
+    events, _ = mne.events_from_annotations(raw, {"T1": 1, "T2": 2}, verbose="error")
+    signal = raw.get_data([f"{site}.." for site in NAMES], stop=160 * 30) * 1e6
+    real = w.Take(signal.clip(-300, 300), sfreq=160, events=events[:3, [0, 2]].tolist())
+    path, keys = written(tmp_path, name, real)
+    assert_same(load(path, **keys | ({"sfreq": 160} if keys.get("sfreq") == 200 else {})), real)

@@ -115,3 +115,18 @@ def test_the_real_folders_need_only_their_labels(
         cli, real_data / name, tmp_path, {left: "left_hand", right: "right_hand"}
     )
     assert (len(corpus), corpus.trials.subject.nunique(), len(corpus.channels)) == shape
+
+
+def test_a_bad_file_stops_the_build_unless_it_is_skipped(cli, folder, tmp_path):
+    recipe, store = tmp_path / "recipe.yaml", tmp_path / "corpus.zarr"
+    cli("init", folder, "-o", recipe)
+    label(recipe, {"1": "feet"})
+    bad = folder / "S2/S2R1.edf"
+    bad.write_bytes(bad.read_bytes()[:-999])
+    stopped = cli("build", recipe, "-o", store)
+    assert stopped.exit_code == 1
+    assert "S2/S2R1.edf: it is truncated" in stopped.stderr
+    assert cli("build", recipe, "-o", store, "--skip-bad").exit_code == 0
+    stored = b"".join(path.read_bytes() for path in store.rglob("*") if path.is_file())
+    assert b"S2/S2R1.edf" in stored
+    assert str(tmp_path).encode() not in stored

@@ -67,7 +67,7 @@ def _structure(path: Path) -> list[tuple[int, int]]:
 
     MNE only warns of a truncated file and returns what is left, so the tags are walked here.
     """
-    found = []
+    found: list[tuple[int, int]] = []
     with _open(path) as stream:
         while len(head := stream.read(20)) >= 16:
             tag, _, size, following = struct.unpack(">iiii", head[:16])

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...errors import HarmonizeError, listing
 from ..contents import damaged
+from .matlab import check_structure
 
 Variables = Mapping[str, Any]
 
@@ -71,6 +72,7 @@ def load_variables(path: Path) -> Variables:
         return {"": np.load(path, mmap_mode="r", allow_pickle=False)}
     from pymatreader import read_mat
 
+    check_structure(path)
     found = read_mat(path)
     return {name: value for name, value in found.items() if not name.startswith("__")}
 
@@ -79,7 +81,7 @@ def shapes(variables: Variables, prefix: str = "") -> dict[str, tuple[int, ...]]
     """The shape of every variable, including the fields of structs and the items of cells."""
     if isinstance(variables, _Archive):
         return {name: variables.header(name)[0] for name in variables}
-    found = {}
+    found: dict[str, tuple[int, ...]] = {}
     for name, value in variables.items():
         if isinstance(value, list) and value and isinstance(value[0], Mapping | np.ndarray):
             value = {str(number): item for number, item in enumerate(value, 1)}
