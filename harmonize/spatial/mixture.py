@@ -14,7 +14,7 @@ from .covariances import diagonal, unshared
 
 _STEPS = 5
 # An electrode's noise starts as a share of the model's spread, plus a share of what it alone has.
-_NOISE = 0.04
+_NOISE = 0.02
 _OWN_NOISE = 0.1
 _COMMON_MODE = 0.3
 # A common mode this large makes the fit blind to the reference.
