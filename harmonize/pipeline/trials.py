@@ -59,6 +59,7 @@ def cut_trials(recording: Recording, settings: Settings) -> tuple[Summary, np.nd
         n_samples=recording.signal.shape[1],
         breaks=recording.breaks,
         bad_spans=recording.bad_spans,
+        cue_to_epoch=recording.cue_to_epoch,
     )
     kept, dropped, unselected = [], [], Counter[str]()
     for cue, place in zip(cues, places, strict=True):

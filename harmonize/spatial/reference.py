@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..electrodes import in_order
-from .graph import fit_graph
-from .interpolation import interpolations
+from ..electrodes import in_order, indices
+from .geometry import spatial_weights
+from .harmonic import harmonic_matrix
 from .types import Domain
 
 
@@ -21,6 +21,9 @@ def reference_weights(reference: str, domain: Domain) -> np.ndarray:
     elif reference in domain.electrodes:
         weights = np.eye(n)[domain.electrodes.index(reference)]
     else:
-        graph = fit_graph("spatial", [domain], in_order([*domain.electrodes, reference]))
-        weights = interpolations("spatial", graph, [domain], (reference,))[0].matrix[0]
+        electrodes = in_order([*domain.electrodes, reference])
+        matrix = harmonic_matrix(
+            spatial_weights(electrodes), indices(domain.electrodes, electrodes)
+        )
+        weights = matrix[electrodes.index(reference)]
     return weights

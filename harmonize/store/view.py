@@ -16,7 +16,6 @@ from ..temporal.cutter import Cutter, design_cutter
 from .reader import Store
 from .space import Space, interpolated_space
 
-_LEARNED = ("learned", "finetuned", "wpli")
 _Blocks = Iterator[tuple[int, np.ndarray, np.ndarray]]
 """A domain's position, the indices of its electrodes, and some of its trials at those."""
 Mixing = tuple[tuple[str, ...], np.ndarray]
@@ -200,12 +199,14 @@ def _reinterpolate(
     options: ViewOptions,
     blocks: _Blocks,
 ) -> Space:
-    from ..spatial.graph import fit_graph
+    from ..spatial.graph import FITTED_METHODS, fit_graph
 
     recipe, method = store.manifest.recipe, options.interpolation
     electrodes = in_order([*space.electrodes, *options.channels])
     domains, graph = space.domains(), space.graph
-    if options.fit_rows is not None or (method in _LEARNED and method != recipe.interpolation):
+    if options.fit_rows is not None or (
+        method in FITTED_METHODS and method != recipe.interpolation
+    ):
         if method == "wpli":
             domains = _with_wpli(domains, blocks, store)
         graph = fit_graph(method, domains, electrodes)

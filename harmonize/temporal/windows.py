@@ -6,6 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+IN_A_GAP = -(2**40)
+"""Stands for the sample of a cue at a time when nothing was recorded."""
+
 
 def time_axis(window: tuple[float, float], sfreq: float) -> np.ndarray:
     """Seconds from the cue of a trial's samples: multiples of 1 / sfreq, the end excluded."""
@@ -21,22 +24,26 @@ def place_windows(
     n_samples: int,
     breaks: Sequence[int] = (),
     bad_spans: Sequence[tuple[int, int]] = (),
+    cue_to_epoch: int = 0,
 ) -> list[slice | str]:
-    """For each cue, the unbroken stretch that holds its window, or the reason to drop it."""
+    """For each cue, the unbroken stretch that holds its window, or the reason to drop it.
+
+    ``cue_to_epoch`` leads from a cue to its epoch, for joined epochs that leave the cue out.
+    """
     edges = sorted({0, n_samples, *(sample for sample in breaks if 0 < sample < n_samples)})
     labels_at = defaultdict(set)
     for sample, label in zip(samples, labels, strict=True):
         labels_at[sample].add(label)
 
     def place(sample: int) -> slice | str:
-        start, stop = sample + span[0], sample + span[1]
+        start, stop, anchor = sample + span[0], sample + span[1], sample + cue_to_epoch
         if start < 0:
             return "the window starts before the recording"
         if stop > n_samples:
             return "the window ends after the recording"
         # The cue counts too: in joined epochs, a late window could lie wholly in the next one.
-        edge = bisect_right(edges, min(start, sample))
-        if not 0 < edge < len(edges) or max(stop, sample) > edges[edge]:
+        edge = bisect_right(edges, min(start, anchor))
+        if not 0 < edge < len(edges) or max(stop, anchor) > edges[edge]:
             return "the window crosses a gap or seam"
         if any(bad_start < stop and start < bad_stop for bad_start, bad_stop in bad_spans):
             return "the window overlaps a span marked bad"
@@ -45,7 +52,9 @@ def place_windows(
     placed: list[slice | str] = []
     seen = set()
     for sample in samples:
-        if len(labels_at[sample]) > 1:
+        if sample == IN_A_GAP:
+            placed.append("the cue falls in a gap")
+        elif len(labels_at[sample]) > 1:
             placed.append("cues with different labels fall on one sample")
         elif sample in seen:
             placed.append("the cue repeats another on the same sample")

@@ -7,7 +7,7 @@ from scipy import signal
 
 from harmonize.temporal.cutter import design_cutter
 from harmonize.temporal.response import butterworth
-from harmonize.temporal.windows import place_windows, time_axis
+from harmonize.temporal.windows import IN_A_GAP, place_windows, time_axis
 from tests.recordings import relative_error
 
 
@@ -94,6 +94,19 @@ def test_each_cue_gets_its_stretch_or_the_reason_to_drop_it():
 
 def test_a_late_window_may_not_lie_in_the_next_epoch():
     assert "seam" in place_windows([95], "a", span=(10, 20), n_samples=300, breaks=[100])[0]
+
+
+def test_epochs_may_start_after_their_cue():
+    places = place_windows(
+        [-5, 95], "ab", span=(5, 105), n_samples=200, breaks=[100], cue_to_epoch=5
+    )
+    assert places == [slice(0, 100), slice(100, 200)]
+
+
+def test_cues_in_a_gap_are_dropped_as_such():
+    assert set(place_windows([IN_A_GAP] * 2, "ab", span=(0, 1), n_samples=9)) == {
+        "the cue falls in a gap"
+    }
 
 
 def test_cues_on_one_sample_give_one_trial_if_they_agree_and_none_if_not():
