@@ -58,10 +58,9 @@ def demo(folder: Path, seed: int) -> None:
         ),
         title="\nLeft against right hand on each lab, by tangent-space trained on the others:\n",
     )
-    say(
-        f"\nChance is 50 %. All six caps share only {', '.join(scores[0].channels)}, which cannot tell "
-        "left from right.\nThis EEG is simulated: expect lower scores on real recordings."
-    )
+    shared = ", ".join(scores[0].channels)
+    say(f"\nChance is 50 %. All six caps share only {shared}, which cannot tell left from right.")
+    say("This EEG is simulated: expect lower scores on real recordings.")
     store = shlex.quote(str(folder / CORPUS_NAME))
     say(f"\nNext, read {folder / RECIPE_NAME}, or run:")
     say(f"  harmonize info {store}\n  harmonize report {store} -o report.html")

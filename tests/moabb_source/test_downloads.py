@@ -11,10 +11,12 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
+import numpy as np
 import pytest
 
 from benchmarks.standins import write_standin
 from harmonize import HarmonizeError
+from harmonize.simulate.writers import Run, write_fif
 
 from .conftest import labels_of, listed, loaded
 
@@ -81,6 +83,24 @@ def test_identity_follows_cached_files_and_options(standin):
     assert len({first, *(listed("Zhou2016", **keys).inputs[0].identity() for keys in others)}) == 5
     standin("Zhou2016", seed=1)
     assert listed("Zhou2016").inputs[0].identity() != first
+
+
+def test_identity_follows_the_files_of_any_data_set_once_it_has_been_loaded(mne_data):
+    path = mne_data / "MNE-alexeeg-data/zenodo/806023/subject1.raw.fif"
+    path.parent.mkdir(parents=True)
+
+    def write(code):
+        signal = np.random.default_rng(0).normal(0, 10, (2, 1000))
+        write_fif(path, Run(signal=signal, names=["C3", "C4"], sfreq=100, events=[(100, code)]))
+
+    write("2")
+    first = listed("AlexMI").inputs[0].identity()
+    assert labels_of(loaded("AlexMI")) == ["right_hand"]
+    assert listed("AlexMI").inputs[0].identity() == first
+    write("3")
+    second = listed("AlexMI").inputs[0].identity()
+    assert labels_of(loaded("AlexMI")) == ["feet"]
+    assert listed("AlexMI").inputs[0].identity() == second != first
 
 
 @pytest.mark.parametrize("is_up", [True, False])

@@ -1,4 +1,9 @@
-"""MOABB's download folder: what it holds of a subject, and whether that has changed."""
+"""MOABB's download folder: what it holds of a subject, and whether that has changed.
+
+Trials are staged under the state of a subject's files before they are loaded, and must be found
+again after the download that the load brings about. So a load that may download leaves a receipt,
+by which the state afterwards goes under the name of the state before.
+"""
 
 import json
 import os
@@ -6,7 +11,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Self
+from typing import NamedTuple, Self
 
 from ...errors import HarmonizeError
 from ..stamp import file_stamp
@@ -24,17 +29,31 @@ def data_folder(sign: str = "") -> Path:
     return Path.home() / "mne_data"
 
 
+class _Receipt(NamedTuple):
+    before: list[str]
+    after: list[str]
+    paths: list[str]
+    """The files that the loader was seen to use."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class SubjectFiles:
     """One subject's part of the download folder."""
 
     dataset: str
     subject: int
+    variant: str
+    """Tells apart choices of options or runs, which may use different files."""
     sign: str
     patterns: tuple[str, ...]
     """Empty where the data set's layout is not known."""
     awaited: tuple[str, ...] | None = None
-    """The state when the source was listed, if files were lacking then."""
+    """The state when the source was listed, if a download seemed to be due then."""
+
+    @property
+    def folder(self) -> Path:
+        """The download folder."""
+        return data_folder(self.sign)
 
     def as_listed(self) -> Self:
         """A copy that remembers whether a download is to come.
@@ -43,45 +62,37 @@ class SubjectFiles:
         """
         return self if self.is_complete() else replace(self, awaited=tuple(self.state()))
 
-    @property
-    def folder(self) -> Path:
-        """The download folder."""
-        return data_folder(self.sign)
-
-    def matches(self) -> list[list[Path]]:
-        """The files that each pattern matches now."""
-        folder = self.folder
-        return [sorted(filter(Path.exists, folder.glob(pattern))) for pattern in self.patterns]
+    def paths(self) -> list[Path]:
+        """The subject's files, as far as they are known."""
+        if self.patterns:
+            return [path for matches in self._matches() for path in matches]
+        receipt = self._receipt()
+        return [Path(path) for path in receipt.paths] if receipt else []
 
     def is_complete(self) -> bool:
         """Whether the subject is known to load without a download."""
-        return bool(self.patterns) and all(self.matches())
+        if self.patterns:
+            return all(self._matches())
+        return self._receipt() is not None and all(path.exists() for path in self.paths())
 
     def state(self) -> list[str]:
-        """Changes when the files do, except that a download of ours leaves it as it was.
-
-        Trials are staged under the state before the download, and must be found again after it.
-        """
-        stamps = self._stamps()
-        with suppress(OSError, ValueError, KeyError, TypeError):
-            receipt = json.loads(self._receipt.read_text("utf-8"))
-            if receipt["after"] == stamps:
-                return list(receipt["before"])
-        return stamps
+        """Changes when the files do, except that a download of ours leaves it as it was."""
+        stamps, receipt = self._stamps(self.paths()), self._receipt()
+        return receipt.before if receipt and receipt.after == stamps else stamps
 
     @contextmanager
-    def fetching(self) -> Iterator[None]:
-        """Surround a load that may download.
+    def fetching(self) -> Iterator[list[Path]]:
+        """Surround a load that may download. Yields a list for the files that the load uses.
 
         Subjects can share an archive, so only one process at a time fetches from a data set.
         """
-        was_complete = self.awaited is None and self.is_complete()
-        if was_complete or (not self.patterns and self._receipt.exists()):
-            yield
+        used: list[Path] = []
+        if self.awaited is None and self.is_complete():
+            yield used
             return
         from filelock import FileLock
 
-        folder = self.folder
+        folder, path = self.folder, self._receipt_path
         if not folder.is_dir() and folder != Path.home() / "mne_data":
             raise HarmonizeError(
                 f"MNE's data folder {folder} does not exist. Create it, or point MNE_DATA at the "
@@ -90,18 +101,30 @@ class SubjectFiles:
         with ExitStack() as stack:
             # A folder that is read-only takes no download, and so needs no lock or receipt.
             with suppress(OSError):
-                self._receipt.parent.mkdir(parents=True, exist_ok=True)
-                stack.enter_context(FileLock(self._receipt.with_name(f"{self.dataset}.lock")))
-            before = self.state() if self.awaited is None else self.awaited
-            yield
+                path.parent.mkdir(parents=True, exist_ok=True)
+                stack.enter_context(FileLock(path.with_name(f"{self.dataset}.lock")))
+            before = self.state() if self.awaited is None else list(self.awaited)
+            yield used
+            paths = self.paths() if self.patterns else sorted(set(filter(Path.is_file, used)))
+            receipt = _Receipt(before, self._stamps(paths), list(map(str, paths)))
             with suppress(OSError):
-                draft = self._receipt.with_suffix(f".{os.getpid()}")
-                draft.write_text(json.dumps({"before": before, "after": self._stamps()}), "utf-8")
-                draft.replace(self._receipt)
+                draft = path.with_suffix(f".{os.getpid()}")
+                draft.write_text(json.dumps(receipt._asdict()), "utf-8")
+                draft.replace(path)
 
     @property
-    def _receipt(self) -> Path:
-        return self.folder / _OURS / f"{self.dataset}-{self.subject}.json"
+    def _receipt_path(self) -> Path:
+        return self.folder / _OURS / f"{self.dataset}-{self.subject}-{self.variant}.json"
 
-    def _stamps(self) -> list[str]:
-        return [file_stamp(path) for paths in self.matches() for path in paths]
+    def _receipt(self) -> _Receipt | None:
+        try:
+            return _Receipt(**json.loads(self._receipt_path.read_text("utf-8")))
+        except (OSError, ValueError, TypeError):
+            return None
+
+    def _matches(self) -> list[list[Path]]:
+        folder = self.folder
+        return [sorted(filter(Path.exists, folder.glob(pattern))) for pattern in self.patterns]
+
+    def _stamps(self, paths: list[Path]) -> list[str]:
+        return [str(self.folder), *map(file_stamp, paths)]

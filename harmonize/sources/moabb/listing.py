@@ -1,5 +1,6 @@
 """A MOABB source's subjects, and all that can be said or refused before anything is downloaded."""
 
+import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import product
 from typing import Any
@@ -131,6 +132,7 @@ def _files(
     return SubjectFiles(
         dataset=entry.name,
         subject=subject,
+        variant=f"{zlib.crc32(repr((sorted(options.items()), runs)).encode()):08x}",
         sign=quirks.sign,
         patterns=tuple(dict.fromkeys(patterns)),
     ).as_listed()

@@ -3,13 +3,14 @@
 import socket
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 from urllib.error import URLError
 
 import numpy as np
 
-from ...errors import HarmonizeError
+from ...errors import HarmonizeError, listing
 from .cache import SubjectFiles, data_folder
 from .catalogue import construct
 from .isolation import isolated, setting
@@ -35,8 +36,9 @@ def load_subject(
 ) -> tuple[list[Run], list[str]]:
     """A subject's runs and MOABB's warnings. Downloads only what the folder lacks."""
     # Without MNE_DATA, MOABB would write its default into the user's configuration file.
-    with isolated() as logged, setting("MNE_DATA", str(data_folder())), files.fetching():
+    with isolated() as logged, setting("MNE_DATA", str(data_folder())), files.fetching() as used:
         dataset = construct(files.dataset, options)
+        _watch_paths(dataset, used)
         run_names = _keep_physionet_runs(dataset, physionet_runs) if physionet_runs else {}
         try:
             with setting(_PROVIDER, _provider(dataset, files)):
@@ -56,9 +58,23 @@ def load_subject(
             for session, raws in data[files.subject].items()
             for run, raw in raws.items()
         ]
+        used += [Path(name) for run in runs for name in run.raw.filenames if name]
         folder = str(files.folder)
     warnings = [text.replace(folder, "MNE_DATA") for text in logged]
     return runs, [text for text in warnings if not text.startswith(_NEEDLESS)]
+
+
+def _watch_paths(dataset: Any, used: list[Path]) -> None:
+    """Collect the paths that the loader asks for. Asking for them ourselves could download more."""
+    data_path = dataset.data_path
+
+    def watched(*arguments: Any, **keywords: Any) -> Any:
+        found = data_path(*arguments, **keywords)
+        items = found if isinstance(found, list | tuple) else [found]
+        used.extend(Path(item) for item in items if isinstance(item, str | Path))
+        return found
+
+    dataset.data_path = watched
 
 
 def _markers(raw: Any, event_id: Mapping[str, Any]) -> tuple[tuple[int, str], ...]:
@@ -91,7 +107,7 @@ def _provider(dataset: Any, files: SubjectFiles) -> str:
     import mne
     from moabb.datasets.download import nemar_sourcedata_is_local, nemar_store
 
-    if files.is_complete() or dataset.nemar_id is None:
+    if (files.patterns and files.is_complete()) or dataset.nemar_id is None:
         return "upstream"
     if chosen := mne.get_config(_PROVIDER):
         return str(chosen)
@@ -117,8 +133,7 @@ def _explained(error: Exception, dataset: Any, files: SubjectFiles) -> Harmonize
         )
     if isinstance(error, ImportError):
         return HarmonizeError(f"MOABB needs another package to read {who}. Install it. ({reason})")
-    held = [str(path) for paths in files.matches() for path in paths]
-    where = ", ".join(held[:6]) if held else f"its files in {files.folder}"
+    where = listing(files.paths(), 6) or f"its files in {files.folder}"
     return HarmonizeError(
         f"MOABB could not read {who} ({reason}). If a download was cut short, delete {where} and "
         "run again."

@@ -65,11 +65,9 @@ class SubjectInput:
 
     def _refuse_truncated_files(self) -> None:
         """MNE reads what there is of a truncated EDF, and MOABB hides its warning."""
-        for paths in self.files.matches():
-            for path in (path for path in paths if path.suffix == ".edf"):
-                with reading(
-                    f"{self.name}, {path.relative_to(self.files.folder)} in MNE_DATA", path
-                ):
+        for path in self.files.paths() if self.files.patterns else ():
+            if path.suffix == ".edf":
+                with reading(f"{self.name}, {path.relative_to(self.files.folder)}", path):
                     read_file(path, self.source)
 
     def _recording(self, run: Run, notes: Sequence[str]) -> Recording:

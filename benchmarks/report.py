@@ -1,0 +1,89 @@
+"""The report's test of lateralisation on the real mosaic, as it is and with its hands swapped.
+
+With a path, also saves a picture of the page there, for which Chromium must be on PATH:
+
+    python -m benchmarks.report docs/figures/report.png
+"""
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+import harmonize
+from harmonize.report.lateralisation import pool
+from harmonize.report.page import report
+from harmonize.report.survey import survey
+
+from .mosaic import data_folder, mosaic_recipe
+
+_EXCERPT = """<style>
+section:not(#electrodes, #lateralisation), footer, #lateralisation .aside { display: none }
+body { padding-top: 24px } h2 { margin-top: 22px }
+</style>"""
+_CHROMIUM = (
+    "--headless",
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--hide-scrollbars",
+    "--window-size=1000,1230",
+)
+
+
+def screenshot(page: Path, picture: Path) -> None:
+    """Save the page's heading and its two rows of head maps."""
+    browser = shutil.which("chromium") or sys.exit("The picture needs chromium on PATH.")
+    page.write_text(page.read_text("utf-8").replace("</head>", f"{_EXCERPT}</head>"), "utf-8")
+    as_root = ["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []
+    places = [f"--user-data-dir={page.parent / 'profile'}", f"--screenshot={picture.resolve()}"]
+    command = [browser, *_CHROMIUM, *as_root, *places, page.as_uri()]
+    subprocess.run(command, check=True, capture_output=True)
+
+
+def print_rates(corpus: harmonize.Corpus, draws: int = 2000) -> None:
+    """How often random groups of the real subjects get each verdict.
+
+    Swapping the hands only changes the sign, so a group found as expected would be caught.
+    """
+    sources = survey(corpus).sources
+    effects = [effect for one in sources for effect in one.lateralisation.subjects.values()]
+    rng = np.random.default_rng(0)
+    for size in (1, 3, 5, 10, 20):
+        groups = (rng.choice(len(effects), size, replace=False) for _ in range(draws))
+        low, high = np.array([pool([effects[i] for i in group]).interval() for group in groups]).T
+        print(
+            f"{size:2} subjects: a swap is caught in {np.mean(low > 0):.0%}, "
+            f"a false alarm raised in {np.mean(high < 0):.1%}"
+        )
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        for name in ("mosaic", "swapped"):
+            recipe = mosaic_recipe(data_folder())
+            for source in recipe["sources"] if name == "swapped" else ():
+                events = source["events"]
+                source["events"] = dict(zip(events, reversed(events.values()), strict=True))
+            corpus = harmonize.build(recipe, folder / f"{name}.zarr", staging=folder / "staging")
+            for source in report(corpus, folder / f"{name}.html")["sources"]:
+                result = source["lateralisation"]
+                print(
+                    f"{name:8} {source['name']:6} {source['n_subjects']:3} subjects  "
+                    f"{result['effect']:+.2f} ± {result['standard_error']:.2f}  {result['verdict']}"
+                )
+        print_rates(harmonize.open_corpus(folder / "mosaic.zarr"))
+        for picture in sys.argv[1:2]:
+            screenshot(folder / "mosaic.html", Path(picture))
+
+
+if __name__ == "__main__":
+    main()
