@@ -21,20 +21,21 @@ Carriers = Mapping[str, Sequence[Event]]
 _BREAK = re.compile(r"(bad|edge)?[ _]?boundary|new segment/?.*|discontinuity|bad_acq_skip", re.I)
 _BAD = re.compile(r"bad([^a-z].*)?", re.I | re.S)
 _MARKER_TYPE = re.compile(r"(Stimulus|Response|Comment|Event|Marker|Toggle|Optic)/(.+)")
+_GLITCH = "\x00glitch"
 _STATE_SECONDS = 1.0
 _IN_A_GAP = -(2**40)
 """The sample of an event that fell while nothing was recorded: outside any signal."""
 
 
-def trigger_events(values: np.ndarray, sfreq: float) -> tuple[list[Event], int]:
-    """An event wherever a channel turns to a code other than 0, and the number of glitches.
+def trigger_events(values: np.ndarray, sfreq: float) -> list[Event]:
+    """An event wherever a channel turns to a code other than 0.
 
     A glitch is a code that lasts one sample at the edge of a longer pulse, while the lines of a
-    parallel port settle. Taken as an event, it would start a trial of the wrong class.
+    parallel port settle. It would start a trial of the wrong class, so its text is ``_GLITCH``.
     """
     codes = np.rint(np.nan_to_num(values, posinf=0, neginf=0).clip(-(2.0**53), 2.0**53))
     if not len(codes):
-        return [], 0
+        return []
     starts = np.flatnonzero(np.r_[True, codes[1:] != codes[:-1]])
     held, lengths = codes[starts].astype(np.int64), np.diff(starts, append=len(codes))
     is_long = np.r_[False, (held != 0) & (lengths > 2), False]
@@ -44,15 +45,15 @@ def trigger_events(values: np.ndarray, sfreq: float) -> tuple[list[Event], int]:
     glitch = (held != 0) & (lengths == 1) & settling & (is_long[:-2] | is_long[2:])
     # Between pulses 0 is nothing, but among codes that are held for whole trials it is a code too.
     is_state = held.any() and np.median(lengths[held != 0]) >= _STATE_SECONDS * sfreq
-    kept = ((held != 0) | is_state) & ~glitch
-    onsets = (starts[kept] / sfreq).tolist()
-    return list(map(Event, onsets, held[kept].tolist())), int(glitch.sum())
+    kept = (held != 0) | is_state
+    texts = np.where(glitch, _GLITCH, held.astype(object))
+    return list(map(Event, (starts[kept] / sfreq).tolist(), texts[kept].tolist()))
 
 
 def column_events(values: np.ndarray, sfreq: float) -> list[Event]:
     """The events of a column with a marker, a blank or a code for each sample."""
     if values.dtype.kind in "iufb" and np.isfinite(values).all() and not (values % 1).any():
-        return trigger_events(values, sfreq)[0]
+        return trigger_events(values, sfreq)
     texts = np.where(values != values, "", values.astype(str))  # NaN is a blank
     starts = np.flatnonzero(np.r_[True, texts[1:] != texts[:-1]]).tolist()
     events = [Event(start / sfreq, str(texts[start]).strip()) for start in starts]
@@ -99,9 +100,11 @@ def carriers(
         if name in found:
             continue
         values = contents.codes(index) if contents.codes else contents.read([index], np.ones(1))[0]
-        events, glitches = trigger_events(values, contents.channels[index].sfreq)
+        events = trigger_events(values, contents.channels[index].sfreq)
         found[name] = on_the_clock(events, contents.clock)
-        if glitches:
+    for name, held in found.items():
+        found[name] = [event for event in held if event.text != _GLITCH]
+        if len(found[name]) < len(held):
             notes.append(f"One-sample codes at the edges of pulses on '{name}' are not events.")
     return found, notes
 
@@ -178,6 +181,8 @@ def find_cues(
                     "labels. Remove one from 'events'."
                 )
         cues += [Cue(sample_at(e.onset, sfreq, clock), label, e.onset) for e in events]
+    if len(used := sorted({name for name, _ in claimed}, key=list(found).index)) > 1:
+        notes.append(f"Events are taken from {listing(used)}; 'events_from' can name one.")
     if near := _in_another_case(set().union(*texts.values()), labels):
         notes.append(f"Not used, as 'events' has them in another case: {listing(near)}.")
     if not cues:

@@ -96,13 +96,15 @@ def test_axes_that_are_turned_or_mirrored_are_refused(tmp_path):
             placed(tmp_path, truth, cap=tmp_path / name)
 
 
-@pytest.mark.parametrize("name", ["a_raw.fif", "a.set", "a.vhdr"])
+@pytest.mark.parametrize("name", ["a_raw.fif", "a.set", "a.vhdr", "a.xdf"])
 def test_a_file_s_own_positions_place_its_anonymous_channels(tmp_path, name):
     truth, ideal, _ = anonymous("biosemi32")
     written = take(truth)
     raw = w.raw(take(truth.values())).pick("eeg").set_montage("colin27_1020")
     raw.rename_channels({site: new for new, site in truth.items()})
-    if name == "a.vhdr":
+    if name == "a.xdf":
+        w.xdf(tmp_path / name, written, positions=ideal)
+    elif name == "a.vhdr":
         with w.brainvision(tmp_path / name, written).open("a") as header:
             header.write(
                 "[Coordinates]\n" + rows({n: polar(p) for n, p in ideal.items()}, "{}=1,{},{}")

@@ -101,13 +101,26 @@ def test_trigger_events_are_those_of_mne(pulses):
     values = np.repeat(*np.transpose([*pulses, (0, 2)])).astype(float)
     raw = mne.io.RawArray(values[None], mne.create_info(["S"], 100, "stim"), verbose=False)
     theirs = mne.find_events(raw, "S", consecutive=True, initial_event=True, verbose="error")
-    ours, _ = trigger_events(values, 100)
+    ours = trigger_events(values, 100)
     assert [[round(e.onset * 100), e.text] for e in ours] == theirs[:, [0, 2]].tolist()
 
 
-def test_a_code_that_flickers_while_lines_settle_is_no_event():
-    events, glitches = trigger_events(np.array([0, 1, 3, 3, 3, 3, 2, 0, 0, 1, 0]), 1000)
-    assert ([event.text for event in events], glitches) == ([3, 1], 2)
+@pytest.mark.parametrize("write", [w.npy, w.table])
+def test_a_code_that_flickers_while_lines_settle_is_no_event(tmp_path, write, monkeypatch):
+    codes = np.zeros(4000)
+    codes[400:411] = [0, 1, 3, 3, 3, 3, 2, 0, 0, 1, 0]
+    monkeypatch.setattr(w.Take, "pulses", lambda *_: codes)
+    name = "a.npy" if write is w.npy else "a.csv"
+    keys = w.FORMATS[name][1] | {"events": w.EVENTS | {3: "feet"}}
+    recording = load(write(tmp_path / name, TAKE), **keys)
+    assert cues(recording) == [(402, "feet"), (409, "left_hand")]
+    assert "One-sample codes" in " ".join(recording.notes)
+
+
+def test_events_that_come_from_different_places_are_noted(tmp_path):
+    extra = [edfio.EdfSignal(TAKE.pulses(), 200, label="Status")]
+    path = w.edf(tmp_path / "a.edf", TAKE, extra=extra, annotations=[(3, None, "go")])
+    assert "from annotations, Status" in load(path, events={"go": "feet", 1: "rest"}).notes[0]
 
 
 def test_zero_is_a_code_where_codes_are_held_for_whole_trials(tmp_path):

@@ -182,6 +182,13 @@ def test_a_column_of_remarks_is_no_electrode_and_a_faulty_time_is_named(tmp_path
         load(tmp_path / "a.csv", sfreq=200)
 
 
+def test_an_electrode_with_thousands_separators_is_refused_not_left_out(tmp_path):
+    table = frame().assign(Cz=[f"{1500 + value:,.2f}" for value in TAKE.signal[2]])
+    table.to_csv(tmp_path / "a.csv", index=False)
+    with pytest.raises(HarmonizeError, match=r"line 2 .* under 'Cz'.*thousands"):
+        load(tmp_path / "a.csv", sfreq=200)
+
+
 def test_decimal_commas_between_commas_are_refused(tmp_path):
     (tmp_path / "a.csv").write_text(w.table_text(TAKE).replace(".", ","))
     with pytest.raises(HarmonizeError, match="decimal commas"):

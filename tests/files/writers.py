@@ -245,7 +245,7 @@ def mff(path, t):
     return path
 
 
-def xdf(path, t, stamps=None, marker_stamps=None, marker_offset=0.0):
+def xdf(path, t, stamps=None, marker_stamps=None, marker_offset=0.0, positions=None):
     """An EEG stream, and a marker stream whose computer's clock is ``marker_offset`` behind."""
     stamps = 500 + np.arange(t.signal.shape[1]) / t.sfreq if stamps is None else stamps
     if marker_stamps is None:
@@ -266,8 +266,11 @@ def xdf(path, t, stamps=None, marker_stamps=None, marker_offset=0.0):
         rows = (b"\x08" + struct.pack("<d", a) + b for a, b in zip(times, values, strict=True))
         return b"\x04" + struct.pack("<I", len(times)) + b"".join(rows)
 
+    place = "<location><X>{}</X><Y>{}</Y><Z>{}</Z></location>"
     labels = "".join(
-        f"<channel><label>{n}</label><unit>microvolts</unit></channel>" for n in t.names
+        f"<channel><label>{name}</label><unit>microvolts</unit>"
+        f"{place.format(*1000 * positions[name]) if positions else ''}</channel>"
+        for name in t.names
     )
     markers = [b"\x01\x01" + str(code).encode() for _, code in t.events]
     parts = [

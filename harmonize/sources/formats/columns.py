@@ -1,6 +1,7 @@
 """The columns of a large table of numbers, below whatever title and header rows it has."""
 
 import io
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -13,6 +14,7 @@ from ..contents import check_channel_count, damaged
 from ..table import MISSING, SPACES, Line, find_delimiter, is_number, numbers, split, usual
 
 _SAMPLED_LINES = 100
+_NUMERAL = re.compile(r"[-+−]?[\d.,][\d.,'\u2019\s]*([eE][-+]?\d+)?")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -43,9 +45,9 @@ class Columns:
         return numbers(values.tolist(), self.lines, heading) if values.dtype == object else values
 
     def is_text(self, index: int) -> bool:
-        """Whether a column holds words and no number."""
+        """Whether a column holds words, and nothing that could be meant as a number."""
         values = self.values(index)
-        return values.dtype == object and not any(map(is_number, values))
+        return values.dtype == object and not any(map(_NUMERAL.fullmatch, values))
 
     def stamps(self, index: int, heading: str) -> np.ndarray | None:
         """A column of numbers, or of ISO dates as seconds; None if it is another kind of text."""

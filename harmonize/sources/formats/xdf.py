@@ -3,6 +3,7 @@
 import logging
 import struct
 from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -53,10 +54,12 @@ def read(path: Path, source: Source) -> Contents:
     for stream in streams:
         if stream is not eeg and (markers := _markers(stream, timeline, sfreq)):
             events.setdefault(_field(stream["info"], "name"), []).extend(markers)
+    channels = _channels(eeg, sfreq, source.channel_names)
     return Contents(
-        channels=_channels(eeg, sfreq, source.channel_names),
+        channels=channels,
         read=read_rows(eeg["time_series"].T),
         events=events,
+        positions=partial(_positions, eeg, channels),
         clock=timeline.clock(sfreq),
         timeline=timeline,
         notes=tuple(notes),
@@ -131,6 +134,15 @@ def _channels(stream: Stream, sfreq: float, given: Sequence[str] | None) -> tupl
         )
         for index, node in enumerate(described)
     )
+
+
+def _positions(stream: Stream, channels: Sequence[Channel]) -> dict[str, np.ndarray]:
+    places = _children(stream["info"], "desc", "channels", "channel", "location")
+    if len(places) != len(channels):
+        return {}
+    points = np.array([[float(_field(place, axis) or 0) for axis in "XYZ"] for place in places])
+    located = zip(channels, points, strict=True)
+    return {channel.name: xyz for channel, xyz in located if np.isfinite(xyz).all() and xyz.any()}
 
 
 def _markers(stream: Stream, timeline: Timeline, sfreq: float) -> list[Event]:
