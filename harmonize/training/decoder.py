@@ -13,7 +13,7 @@ from ..models.base import Model
 from ..recipe import Settings
 from ..spatial.types import Graph
 from ..store.corpus import Corpus
-from .fitting import Augmentation, Pool, fit_model, plan_training
+from .fitting import Augmentation, Pool, check_no_copies, fit_model, plan_training
 from .model_file import Header, check_destination, read_model, write_model
 from .prediction import Events, Prediction, predict_files
 from .trials import Trials
@@ -97,6 +97,7 @@ def train(
     progress: bool = True,
 ) -> Decoder:
     """Fit a model on a corpus, selection or view. The arguments are those of ``evaluate``."""
+    check_no_copies(corpus)
     training = plan_training(
         model, options, max_trials=max_trials, augment=augment, seed=seed, progress=progress
     )

@@ -12,7 +12,7 @@ from ..store.corpus import Corpus
 from ..store.montage import Montage
 from ..store.selection import Values, matching
 from ..store.view_options import view_channels
-from .fitting import Augmentation, Pool, Training, among, fit_model, plan_training
+from .fitting import Augmentation, Pool, Training, among, check_no_copies, fit_model, plan_training
 from .protocols import Fold, make_folds
 from .results import Evaluation
 from .splits import SUBJECT, groups, joined, shuffled_labels
@@ -52,6 +52,7 @@ def evaluate(
     scored. ``max_trials`` limits each subject's training trials. ``augment`` is the ``n`` of
     ``augment``, or all its keyword arguments. ``options`` are the model's.
     """
+    check_no_copies(corpus)
     training = plan_training(
         model, options, max_trials=max_trials, augment=augment, seed=seed, progress=progress
     )
@@ -83,7 +84,7 @@ def evaluate(
             advance()
     effective = _effective_view(pool.corpus)
     learned = interpolated and effective["interpolation"] not in _GEOMETRIC
-    fitted = ["alignment"] * (effective["align"] != "none") + ["interpolation"] * learned
+    fitted = effective["align"] != "none" or learned
     predictions = pd.concat(parts).sort_index()
     occurring = {*predictions["label"], *predictions["predicted"]}
     asked = {"strict": strict, "folds": folds, "calibration": calibration}
@@ -94,7 +95,7 @@ def evaluate(
         settings=effective | asked | {"shuffle_labels": shuffle_labels} | training.describe(),
         labels=tuple(label for label in corpus.labels if label in occurring),
         predictions=predictions,
-        uses_unlabelled_test_trials=bool(fitted) and not strict,
+        uses_unlabelled_test_trials=fitted and not strict,
         training_seconds=seconds,
         notes=(*_caveats(corpus, fitted, strict, shuffle_labels), *notes),
     )
@@ -188,15 +189,15 @@ def _montage_name(corpus: Corpus, montage: Montage | None) -> str:
     return montage if isinstance(montage, str) else ",".join(montage)
 
 
-def _caveats(corpus: Corpus, fitted: list[str], strict: bool, shuffled: bool) -> Iterator[str]:
+def _caveats(corpus: Corpus, fitted: bool, strict: bool, shuffled: bool) -> Iterator[str]:
     if shuffled:
         yield "The labels were shuffled within each domain: expect chance."
     if strict:
         yield "Strict mode: everything was fitted on training and calibration trials only."
     elif fitted:
         yield (
-            f"The test subjects' trials, without their labels, were used for {' and '.join(fitted)}"
-            ", as is the custom. --strict uses calibration trials only."
+            "As is the custom, the test subjects' trials, without their labels, were used for any "
+            "alignment or fitted interpolation. --strict uses calibration trials only."
         )
     if corpus._manifest.recipe.bad_channels == "repair":
         yield "Noisy electrodes were repaired when the corpus was built, judging by all its trials."

@@ -133,6 +133,15 @@ class Pool:
         )
 
 
+def check_no_copies(corpus: Corpus) -> None:
+    """Refuse a corpus in which a split could put a trial on one side and its copy on the other."""
+    if len(np.unique(corpus._rows)) < len(corpus):
+        raise HarmonizeError(
+            "The corpus holds some trials more than once, as an augmented one does. Give each real "
+            "trial once, and pass augment=N to have copies made after the split."
+        )
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Fitted:
     """A model, the trials it learned from, and the processor time that took."""

@@ -1,5 +1,7 @@
 """Give new recordings the treatment that a model's corpus had, in memory."""
 
+import os
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -18,6 +20,7 @@ from ..recipe import Settings
 from ..recipe.reading import explain
 from ..recipe.source import Source
 from ..sources import formats, patterns
+from ..sources.bids import find_bids
 from ..sources.channels import roles
 from ..sources.contents import Contents
 from ..sources.events import Carriers, carriers, find_cues, is_interruption, sample_at
@@ -34,6 +37,9 @@ from .model_file import Header
 
 TOGETHER = " + "
 """Joins the markers that fall on one sample, and so start one trial."""
+_IN_BIDS = re.compile(
+    r"/sub-([^/]+)/(?:ses-[^/]+/)?eeg/sub-[^/]+_eeg\.(?:edf|bdf|vhdr|set|fif|gdf)$"
+)
 _NOT_FOR_READING = (
     *("name", "files", "moabb", "bids", "mne", "options", "events"),
     *("subjects", "sessions", "runs", "tasks", "license", "citation"),
@@ -81,13 +87,9 @@ def cut_file(path: Path, source: Source, markers: Sequence[str], settings: Setti
     """Cut a trial at each of the markers; at every marker of the file if none is named."""
     if not path.exists():
         raise HarmonizeError(f"There is no recording at {path}. Check the name.")
-    name, table = str(path), None
-    if source.events_table:
-        stem = str(path.absolute()).removesuffix(formats.extension(path.name))
-        table = patterns.fill(source.events_table, {"file": stem})
-    who = {"name": name, "subject": "0", "session": "0", "run": "0"}
-    with reading(name, path):
-        contents = FileInput(**who, path=path, source=source, options="", table=table).contents()
+    who = {"name": str(path), "subject": "0", "session": "0", "run": "0"}
+    with reading(str(path), path):
+        contents = _input(path, source, who).contents()
         # The cues' samples follow once the electrodes, and so the rate, are settled.
         recording = settle(contents, source, **who, cues=())
         triggers = roles(contents.channels, source).triggers
@@ -104,12 +106,28 @@ def cut_file(path: Path, source: Source, markers: Sequence[str], settings: Setti
     return CutFile(summary=summary, trials=trials)
 
 
+def _input(path: Path, source: Source, who: Mapping[str, str]) -> FileInput:
+    """A file, with its sidecars if it lies in a BIDS tree."""
+    whole = Path(os.path.abspath(path))  # noqa: PTH100 (a data set's files may be links)
+    inside = _IN_BIDS.search(whole.as_posix())
+    if source.events_table:
+        stem = str(whole).removesuffix(formats.extension(path.name))
+        table = patterns.fill(source.events_table, {"file": stem})
+        return FileInput(**who, path=path, source=source, options="", table=table)
+    if inside:
+        root = whole.parents[inside[0].count("/") - 1]
+        inputs, _ = find_bids(source.model_copy(update={"subjects": (inside[1],)}), root)
+        if own := [item for item in inputs if item.path == whole]:
+            return own[0]
+    return FileInput(**who, path=path, source=source, options="")
+
+
 def _every_marker(found: Carriers, contents: Contents, sfreq: float) -> list[Cue]:
     cues = [
         Cue(sample_at(event.onset, sfreq, contents.clock), str(event.text), event.onset)
         for events in found.values()
         for event in events
-        if not is_interruption(event.text)
+        if not is_interruption(str(event.text))
     ]
     if not cues:
         raise HarmonizeError(

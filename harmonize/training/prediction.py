@@ -100,7 +100,7 @@ def predict_files(
                     _rows(same, _probabilities(model, x, space, source), model, len(parts))
                 )
                 domains.append(_describe(same, space))
-                remarks = _remarks(space, len(x), aligned=layout.aligned)
+                remarks = _remarks(space, parts[-1]["marker"], aligned=layout.aligned)
                 notes += [(text, file.summary.name) for text in remarks for file in same]
             advance()
     if not parts:
@@ -205,11 +205,16 @@ def _describe(files: Sequence[CutFile], space: Space) -> dict[str, Any]:
     }
 
 
-def _remarks(space: Space, n_trials: int, *, aligned: bool) -> Iterator[str]:
-    if aligned and n_trials < _FEW_TRIALS:
+def _remarks(space: Space, markers: pd.Series, *, aligned: bool) -> Iterator[str]:
+    if aligned and len(markers) < _FEW_TRIALS:
         yield (
             f"Fewer than {_FEW_TRIALS} trials were aligned together, which makes the result "
             "unreliable. Add the session's other files, with --align-by folder or all."
+        )
+    elif aligned and markers.nunique() == 1:
+        yield (
+            "Trials of one marker were aligned together. If they are of one class, that removes "
+            "what tells it: add the other classes' files, with --align-by folder or all."
         )
     if space.noisy.any():
         yield f"Noisy electrodes: {listing(compress(space.electrodes, space.noisy[0]))}."

@@ -3,7 +3,6 @@ import io
 import json
 import os
 import pickle
-import shutil
 from dataclasses import replace
 from pathlib import Path
 
@@ -137,6 +136,17 @@ def test_dropped_trials_are_reported_and_simultaneous_markers_share_a_row(cli, m
     assert "Fewer than 10 trials" in result.stderr
 
 
+def test_a_file_in_a_bids_tree_takes_its_events_from_the_sidecar(model, tmp_path):
+    folder = tmp_path / "sub-07" / "ses-a" / "eeg"
+    folder.mkdir(parents=True)
+    path = write(folder / "sub-07_ses-a_task-mi_eeg.edf", noise_run([]))
+    rows = "".join(f"{onset}\t0\tcue\n" for onset in range(1, 13))
+    (folder / "sub-07_ses-a_task-mi_events.tsv").write_text(f"onset\tduration\ttrial_type\n{rows}")
+    prediction = load_decoder(model).predict(path)
+    assert prediction.trials.onset.tolist() == list(range(1, 13))
+    assert any("Trials of one marker" in note for note in prediction.notes)
+
+
 def test_recipe_keys_say_how_to_read_a_file(cli, model, tmp_path):
     events = [(100, "a"), (600, "a")]
     plain = write(tmp_path / "plain.edf", noise_run(events))
@@ -232,11 +242,10 @@ def test_an_intact_file_that_makes_no_sense_is_refused(model, tmp_path, change, 
         load_decoder(tmp_path / "m")
 
 
-@pytest.mark.parametrize("name", ["tangent-space", "csp-lda", "simpleconv", "eegnet"])
+@pytest.mark.parametrize("name", ["tangent-space", "csp-lda", "simpleconv", "eegnet", "shallow"])
 def test_a_version_1_file_still_opens_and_decodes_the_same(tmp_path, name):
     """The files in data/ were trained on simulated EEG. They must never be written again."""
-    shutil.copy(KEPT / f"{name}-v1.safetensors", tmp_path / "m")
     path = write(tmp_path / "run.edf", noise_run([(100 + 300 * n, "a") for n in range(6)]))
     expected = json.loads((KEPT / "expected-v1.json").read_text())[name]
-    found = load_decoder(tmp_path / "m").predict(path).trials.p_left_hand
+    found = load_decoder(KEPT / f"{name}-v1.safetensors").predict(path).trials.p_left_hand
     np.testing.assert_allclose(found, expected, atol=0.01)

@@ -194,6 +194,8 @@ def test_a_mistake_gets_a_message(cli, store, words, message):
 def test_python_arguments_are_checked(hands):
     with pytest.raises(HarmonizeError, match="Did you mean 'eegnet'"):
         evaluate(hands, model="EEGnett")
+    with pytest.raises(HarmonizeError, match="more than once"):
+        evaluate(hands.select(trials=[*range(len(hands)), 0]))
     with pytest.raises(HarmonizeError, match="needs 'n'"):
         evaluate(hands, augment={"distance": 10})
 
