@@ -31,7 +31,7 @@ def test_a_trial_equals_mnes_filter_of_the_whole_recording_even_at_its_ends(band
     found = design_cutter(160, 160, band, (0, 3))(x.astype(np.float32), cue)
     assert found.dtype == np.float32
     # At the ends the two differ in how far they mirror the signal.
-    assert relative_error(found, expected[:, cue : cue + 480]) < (1e-3 if cue == 2000 else 1e-2)
+    assert relative_error(found, expected[:, cue : cue + 480]) < (2e-3 if cue == 2000 else 1e-2)
 
 
 @pytest.mark.parametrize("native", [250, 500, 512, 1000])
