@@ -20,7 +20,7 @@ from harmonize.report.reconstruction import reconstruction_figure
 from harmonize.report.saving import save_figure
 from harmonize.spatial.graph import fit_graph
 from harmonize.spatial.hiding import Condition
-from harmonize.spatial.scores import score_domains
+from harmonize.spatial.scores import fit_graphs, score_domains
 
 from .mosaic import CAP14, CAP22, data_folder, mosaic_recipe, physionet64_source
 
@@ -113,6 +113,27 @@ def _report_transfer(corpus: harmonize.Corpus, seed: int) -> None:
     _table("R² with half hidden, learned on physionet64 alone, 3 folds", found.sources, rows, ".1f")
 
 
+def _report_extension(dense: harmonize.Corpus, seed: int) -> None:
+    """Fine-tuning as a build uses it: to extend a source with a small cap to all electrodes."""
+    domains, electrodes = dense._space.domains(), dense._space.electrodes
+    rows: dict[str, list[float]] = {"learned": [], "finetuned": []}
+    tested = [replace(one, source="small") for one in domains if int(one.subject) in TESTED]
+    for condition in CONDITIONS[-2:]:
+        own = np.isin(electrodes, condition.kept)
+        small = [
+            replace(
+                d, source="small", electrodes=condition.kept, covariance=d.covariance[own][:, own]
+            )
+            for d in domains[4:8]
+        ]
+        graphs = fit_graphs(list(rows), [*domains[:4], *small], electrodes, seed=seed)
+        scores = score_domains(graphs, tested, condition)[0]
+        for method, row in rows.items():
+            row.append(100 * np.mean([one.r2 for one in scores if one.method == method]))
+    title = "R² of 009-016, fitted on 001-004 and on 005-008 cut to the cap"
+    _table(title, [one.name for one in CONDITIONS[-2:]], rows, ".1f")
+
+
 @click.command(help=__doc__)
 @click.option("--plot", metavar="FILE", help="Draw the first table and the learned graph.")
 @click.option("--seed", default=0, help="Seeds the masks and the learning.")
@@ -126,6 +147,7 @@ def main(plot: str | None, seed: int) -> None:
         _report_priors(dense, seed)
         _report_noise(dense, seed)
         _report_transfer(corpus, seed)
+        _report_extension(dense, seed)
     if plot:
         save_figure(reconstruction_figure(found), plot, dpi=80)
 

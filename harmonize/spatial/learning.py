@@ -14,13 +14,13 @@ import numpy as np
 from ..electrodes import indices
 from .covariances import diagonal
 from .geometry import distances
-from .harmonic import graph_laplacian
+from .harmonic import graph_laplacian, harmonic_matrix
 from .priors import clean_covariances, evenly, group_by_cap
 from .types import Domain
 
-_MAX_STEPS = 400
+_MAX_STEPS = 300
 _CHECK_EVERY = 20
-_PATIENCE = 5
+_PATIENCE = 3
 # With one subject there is nobody to hold out.
 _UNCHECKED_STEPS = 100
 _MASKS_A_STEP = 8
@@ -28,6 +28,7 @@ _CHECK_MASKS = 32
 _HELD_OUT_EVERY = 4
 _DOMAINS_A_CAP = 64
 _RATE = 0.1
+_AVERAGING = 0.1  # the random masks make the weights jitter, and a running mean takes that out
 _MOMENTUM, _SMOOTHING = 0.9, 0.99
 # Of a usual electrode's strongest weight. Bridged electrodes would drive theirs up without end.
 _FLOOR, _CEILING = 1e-6, 1e3
@@ -54,31 +55,30 @@ def loss_and_gradient(
     """The mean of 1 - R² over masks, and its (electrode, electrode) gradient by each edge's weight.
 
     ``visible`` is (mask, k) positions within the problem's electrodes. The graph's other electrodes
-    are all solved for, but only those that the problem has measured count.
+    are missing under every mask and do not count, so they are eliminated once for all the masks.
     """
-    n, masks = len(weights), np.arange(len(visible))[:, None]
-    covariance = np.zeros((n, n))
-    covariance[np.ix_(problem.electrodes, problem.electrodes)] = problem.covariance
-    seen = problem.electrodes[visible]
+    n, masks = len(problem.electrodes), np.arange(len(visible))[:, None]
+    extension = harmonic_matrix(weights, problem.electrodes)
+    laplacian = graph_laplacian(weights)[problem.electrodes] @ extension
     unseen = np.ones((len(visible), n), dtype=bool)
-    unseen[masks, seen] = False
-    missing = np.nonzero(unseen)[1].reshape(len(visible), -1)
+    unseen[masks, visible] = False
+    hidden = np.nonzero(unseen)[1].reshape(len(visible), -1)
 
-    laplacian = graph_laplacian(weights)
-    inverse = np.linalg.inv(laplacian[missing[:, :, None], missing[:, None]])
-    matrix = inverse @ weights[missing[:, :, None], seen[:, None]]
-    power = covariance.diagonal()[missing]
-    counted = (power > 0) / power.sum(axis=1, keepdims=True) / len(visible)
-    cross = covariance[missing[:, :, None], seen[:, None]]
-    miss = matrix @ covariance[seen[:, :, None], seen[:, None]] - cross
-    loss = (counted * ((matrix * (miss - cross)).sum(axis=2) + power)).sum()
+    def block(matrix: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        return matrix.take(n * rows[:, :, None] + columns[:, None])
 
-    # The missing rows of L @ [I; matrix] stay zero, which gives the gradient by those rows of L.
-    adjoint = inverse @ (2 * counted[:, :, None] * miss)
-    left, right = np.zeros((2, len(visible), n, seen.shape[1]))
-    left[masks, missing], right[masks, missing] = adjoint, matrix
-    right[masks, seen] = np.eye(seen.shape[1])
-    by_laplacian = -np.hstack(list(left)) @ np.hstack(list(right)).T
+    inverse = np.linalg.inv(block(laplacian, hidden, hidden))
+    matrix = -inverse @ block(laplacian, hidden, visible)
+    cross = block(problem.covariance, hidden, visible)
+    miss = matrix @ block(problem.covariance, visible, visible) - cross
+    power = problem.covariance.diagonal()[hidden].sum(axis=1)[:, None, None]
+    loss = 1 + (matrix * (miss - cross) / power).sum() / len(visible)
+
+    # The hidden rows of L @ [I; matrix] stay zero, which gives the gradient by those rows of L.
+    left, right = np.zeros((2, n, *visible.shape))
+    left[hidden, masks] = inverse @ miss * (-2 / len(visible) / power)
+    right[hidden, masks], right[visible, masks] = matrix, np.eye(visible.shape[1])
+    by_laplacian = extension @ (left.reshape(n, -1) @ right.reshape(n, -1).T) @ extension.T
     by_degree = by_laplacian.diagonal()
     return loss, by_degree[:, None] + by_degree - by_laplacian - by_laplacian.T
 
@@ -152,9 +152,7 @@ def _train(
     held_out = _held_out(domains, np.random.default_rng(seed))
     kept = problems([d for d in domains if (d.source, d.subject) not in held_out])
     checks = problems([d for d in domains if (d.source, d.subject) in held_out])
-    # Only problems with random masks come from the held-out subjects.
-    checks = [problem for problem in checks if problem.visible is None]
-    steps = _best_steps(start, kept, checks, seed) if checks and kept else _UNCHECKED_STEPS
+    steps = _best_steps(start, kept, checks, seed) if held_out and checks else _UNCHECKED_STEPS
     return next(islice(_descend(start, problems(domains), seed), steps, None))
 
 
@@ -176,9 +174,10 @@ def _best_steps(start: np.ndarray, kept: list[Problem], checks: list[Problem], s
     losses: list[float] = []
     for weights in islice(_descend(start, kept, seed), 0, _MAX_STEPS + 1, _CHECK_EVERY):
         losses.append(sum(p.share * loss_and_gradient(weights, p, m)[0] for p, m in masked))
-        if len(losses) - np.argmin(losses) > _PATIENCE:
+        best = int(np.argmin(losses))
+        if len(losses) - best > _PATIENCE:
             break
-    return int(np.argmin(losses)) * _CHECK_EVERY
+    return best * _CHECK_EVERY
 
 
 def _masks(problem: Problem, count: int, rng: np.random.Generator) -> np.ndarray:
@@ -189,16 +188,16 @@ def _masks(problem: Problem, count: int, rng: np.random.Generator) -> np.ndarray
 
 
 def _descend(start: np.ndarray, problems: list[Problem], seed: int) -> Iterator[np.ndarray]:
-    """The weights before each of Adam's steps on their logarithms, without end."""
+    """The weights' running mean before each of Adam's steps on their logarithms, without end."""
     rng = np.random.default_rng([seed, 2])
     together = np.zeros(start.shape, dtype=bool)
     for problem in problems:
         together[np.ix_(problem.electrodes, problem.electrodes)] = True
     usual = np.median(start.max(axis=1)) * (start > 0)
-    weights, step = start, 0
+    weights, steady, step = start, start, 0
     mean, square = np.zeros((2, *start.shape))
     while True:
-        yield weights
+        yield steady
         step += 1
         gradient = np.zeros_like(start)
         for problem in problems:
@@ -211,3 +210,4 @@ def _descend(start: np.ndarray, problems: list[Problem], seed: int) -> Iterator[
         size = np.sqrt(square / (1 - _SMOOTHING**step)) + 1e-12
         weights = weights * np.exp(-_RATE * mean / (1 - _MOMENTUM**step) / size)
         weights = np.clip(weights, _FLOOR * usual, _CEILING * usual)
+        steady = steady + _AVERAGING * (weights - steady)

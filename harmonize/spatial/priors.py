@@ -49,7 +49,7 @@ def _caps(groups: dict[tuple[str, ...], list[Domain]]) -> Iterator[Cap]:
     """The caps of one source, densest first, given its domains by their electrodes."""
     left = list(groups)
     while left:
-        densest = set(max(left, key=len))
+        densest = max(map(set, left), key=len)
         alike = {e: groups[e] for e in left if len(densest & {*e}) >= _NEARLY_ALL * len(densest)}
         votes: Counter[str] = Counter()
         for electrodes, group in alike.items():
@@ -100,7 +100,7 @@ def summarise(
     for prior in earlier:
         old.setdefault((prior.diagonal() > 0).tobytes(), []).append(prior)
     supply = [len(group) for group in old.values()] + [len(cap.domains) for cap in caps]
-    sizes = [np.count_nonzero(group[0].diagonal()) for group in old.values()]
+    sizes = [int(np.count_nonzero(group[0].diagonal())) for group in old.values()]
     counts = _allot(supply, sizes + [len(cap.electrodes) for cap in caps])
     priors = []
     for group, count in zip(old.values(), counts, strict=False):

@@ -1,9 +1,11 @@
+import mne
 import numpy as np
 import pytest
 
 import harmonize
-from benchmarks.mosaic import physionet64_source
+from benchmarks.mosaic import CAP22, physionet64_source
 from benchmarks.reconstruction import METHODS, six_columns
+from harmonize.electrodes import site
 from harmonize.reconstruction import reconstruct
 
 
@@ -45,3 +47,16 @@ def test_subject_4s_noisy_electrode_is_flagged_and_does_little_harm(dense):
 def test_blinks_on_sparse_caps_are_not_flagged(mosaic):
     space = harmonize.open_corpus(mosaic)._space
     assert not space.noisy[:, np.isin(space.electrodes, ["Fp1", "Fp2"])].any()
+
+
+def test_an_edf_cut_to_a_small_cap_is_extended_and_saved(real_data, dense, tmp_path):
+    raw = mne.io.read_raw(real_data / "physionet64/S010/S010R04.edf")
+    raw.load_data().filter(2, 40)
+    names = [site(name) for name in raw.ch_names]
+    small = raw.copy().pick([i for i, name in enumerate(names) if name in CAP22])
+    result = harmonize.interpolate(small, names, graph=dense)
+    result.save(tmp_path / "dense_raw.fif")
+    saved = mne.io.read_raw(tmp_path / "dense_raw.fif")
+    assert list(saved.annotations.description) == list(raw.annotations.description)
+    truth = raw.get_data()
+    assert ((saved.get_data() - truth) ** 2).sum() < 0.4 * (truth**2).sum()
