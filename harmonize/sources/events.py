@@ -13,6 +13,7 @@ from ..errors import HarmonizeError, listing, suggestion
 from ..identifiers import identifier, natural_key
 from ..labels import canonical_label
 from ..text import fold
+from ..temporal.windows import IN_A_GAP
 from .contents import ANNOTATIONS, Contents, Event
 from .recording import Cue
 
@@ -23,8 +24,6 @@ _BAD = re.compile(r"bad([^a-z].*)?", re.I | re.S)
 _MARKER_TYPE = re.compile(r"(Stimulus|Response|Comment|Event|Marker|Toggle|Optic)/(.+)")
 _GLITCH = "\x00glitch"
 _STATE_SECONDS = 1.0
-_IN_A_GAP = -(2**40)
-"""The sample of an event that fell while nothing was recorded: outside any signal."""
 
 
 def trigger_events(values: np.ndarray, sfreq: float) -> list[Event]:
@@ -117,7 +116,7 @@ def sample_at(onset: float, sfreq: float, clock: Sequence[tuple[float, float]]) 
     start, resumed = clock[passed - 1] if passed else (0.0, 0.0)
     sample = round((start + onset - resumed) * sfreq)
     in_gap = passed < len(clock) and sample >= round(clock[passed][0] * sfreq)
-    return _IN_A_GAP if in_gap else sample
+    return IN_A_GAP if in_gap else sample
 
 
 def _squeezed(text: str) -> str:
