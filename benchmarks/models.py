@@ -18,6 +18,7 @@ from threadpoolctl import threadpool_limits
 
 import harmonize
 from harmonize.choices import MODELS
+from harmonize.spatial.laplacian import SENSORIMOTOR
 from harmonize.training import evaluate
 
 from .mosaic import data_folder, physionet64_source
@@ -35,12 +36,14 @@ def rows() -> list[Row]:
         ("prototype-gcn", "45 trials, EEGNet features", {"options": {"features": "eegnet"}})
     )
     for model, n in PARTICIPANTS.items():
-        few = {"max_trials": FEW_TRIALS}
+        name, few = f"{FEW_TRIALS} trials", dict[str, Any](max_trials=FEW_TRIALS)
+        if model != "laplacian-lda":  # as in the paper, every model ends up with 19 channels
+            name, few = f"{name}, 19 channels", few | {"montage": SENSORIMOTOR}
         made += [
-            (model, f"{FEW_TRIALS} trials", few),
+            (model, name, few),
+            (model, f"{name}, augmented {n}", few | {"augment": n}),
             # Copies give a network as many more steps as imaginary participants do.
-            (model, f"{FEW_TRIALS} trials, {n} copies", few | {"augment": {"n": n, "distance": 0}}),
-            (model, f"{FEW_TRIALS} trials, augmented {n}", few | {"augment": n}),
+            (model, f"{name}, {n} copies", few | {"augment": {"n": n, "distance": 0}}),
         ]
     return made
 

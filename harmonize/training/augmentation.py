@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from numbers import Integral
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from ..store.corpus import Corpus
 if TYPE_CHECKING:
     import mne
 
-    ForwardLike = mne.Forward | str | os.PathLike[str] | None
+    ForwardLike: TypeAlias = mne.Forward | str | os.PathLike[str] | None
 
 DISTANCE = 15.0
 """In millimetres. The paper gives none."""
@@ -117,7 +117,7 @@ def _imagine_domains(
     corpus: Corpus, n: int, components: str, distance: float, forward: "ForwardLike", seed: int
 ) -> Iterator[ImaginedDomain]:
     """What ``augment`` makes of each domain, in microvolts at its measured electrodes."""
-    _check_arguments(n, components, distance)
+    _check_arguments(n, components, distance, seed)
     solution = _read_forward(forward)
     if n == 1:
         return
@@ -165,7 +165,7 @@ def _imagine_domains(
         )
 
 
-def _check_arguments(n: int, components: str, distance: float) -> None:
+def _check_arguments(n: int, components: str, distance: float, seed: int) -> None:
     if not isinstance(n, Integral) or not 1 <= n <= MAX_PARTICIPANTS:
         raise HarmonizeError(
             f"Cannot augment by {n!r}. Give a whole number from 1 to {MAX_PARTICIPANTS}: the "
@@ -177,6 +177,8 @@ def _check_arguments(n: int, components: str, distance: float) -> None:
         )
     if not 0 <= distance < math.inf:
         raise HarmonizeError(f"The shift distance is {distance:g}. Give 0 or more millimetres.")
+    if seed < 0:
+        raise HarmonizeError(f"seed is {seed}, but must be 0 or more.")
 
 
 def _check_band(corpus: Corpus) -> None:

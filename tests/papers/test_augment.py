@@ -108,6 +108,7 @@ def test_a_forward_file_and_its_object_give_the_same_participants(corpus, forwar
         ({"distance": -1}, "0 or more millimetres"),
         ({"distance": float("nan")}, "0 or more millimetres"),
         ({"distance": 400}, "at least 400 mm"),
+        ({"seed": -1}, "seed is -1"),
         ({"forward": "absent-fwd.fif"}, "no FIF file at absent-fwd.fif"),
     ],
 )
@@ -162,9 +163,12 @@ def test_real_eeg_stays_on_its_reference_and_keeps_its_power(real_data, tmp_path
 def test_the_dipoles_command_finds_the_simulated_motor_rhythms_and_draws_them(cli, small, tmp_path):
     words = ["dipoles", small, "--subject", "dense/1", "--augment-components", "sensorimotor"]
     done = cli(*words, "--augment-distance", 20, "--plot", tmp_path / "shift.svg", "--json")
-    chosen = [one for one in json.loads(done.stdout)["components"] if one["chosen"]]
-    sides = {np.sign(one["position_mm"][0]) for one in chosen if abs(one["position_mm"][0]) > 25}
-    assert sides == {-1, 1}
+    components = json.loads(done.stdout)["components"]
+    chosen = [one for one in components if one["chosen"]]
+    # The simulation has five rhythms: two visual ones, and three in the motor strip.
+    for one in components[:5]:
+        assert one["chosen"] == (one["nearest_electrode"][0] not in "PO")
+    assert 2 <= len(chosen) <= 10
     assert all(20 <= mm < 30 for one in chosen for mm in one["shifts_mm"])
     assert "Imaginary 4" in (tmp_path / "shift.svg").read_text()
     assert f"{len(chosen)} of 64 components are chosen" in cli(*words).stdout
