@@ -32,8 +32,10 @@ def report(
     if as_json:
         print_json(found)
         return
-    for warning in found["warnings"]:
-        level = "Likely fault" if warning["severity"] == "fault" else "Caution"
-        say(f"{level} in {warning['source']}: {warning['title']}. {warning['message']}")
+    for first, *others in page.by_kind(found["warnings"]):
+        say(f"{'Likely fault' if first['severity'] == 'fault' else 'Caution'}: {first['title']}")
+        for warning in (first, *others):
+            say(f"  {warning['source']}: {warning['message']}")
+        say(f"  {first['advice']}\n" if first["advice"] else "")
     count = len(found["warnings"])
     say(f"Wrote {output}, with {count or 'no'} warning{'s' * (count != 1)}.")

@@ -90,7 +90,7 @@ def _render(surveyed: Survey, found: dict[str, Any]) -> str:
         corpus=corpus,
         manifest=corpus._manifest,
         found=found,
-        warnings=_grouped(found["warnings"]),
+        warnings=by_kind(found["warnings"]),
         sources=[_card(index, source, corpus, limit) for index, source in enumerate(drawn)],
         labels=corpus.labels[:_MAX_LABELS],
         spectra=plots.spectra(surveyed, drawn),
@@ -111,7 +111,7 @@ def _render(surveyed: Survey, found: dict[str, Any]) -> str:
     )
 
 
-def _grouped(warnings: Sequence[dict[str, str]]) -> list[list[dict[str, str]]]:
+def by_kind(warnings: Sequence[dict[str, str]]) -> list[list[dict[str, str]]]:
     """Warnings of one kind together, in the order of each kind's first."""
     groups: dict[str, list[dict[str, str]]] = {}
     for warning in warnings:

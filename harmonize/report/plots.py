@@ -88,11 +88,11 @@ def domain_map(spread: Spread, domains: np.ndarray, sources: np.ndarray, reach: 
     """
     axes = _plain((3.3, 2.8), "First component (dB)", "Second component (dB)")
     colours = np.array([colour(index) for index in sources])
-    axes.scatter(*spread.points.T, s=3, c=colours, alpha=0.2, linewidths=0)
+    axes.scatter(spread.points[:, 0], spread.points[:, 1], s=3, c=colours, alpha=0.2, linewidths=0)
     first = np.unique(domains, return_index=True)[1]
-    means = group_means(spread.points, domains)[0]
+    x, y = group_means(spread.points, domains)[0].T
     size = float(np.clip(2000 / len(first), 6, 30))
-    axes.scatter(*means.T, s=size, c=colours[first], edgecolors="white", linewidths=0.5)
+    axes.scatter(x, y, s=size, c=colours[first], edgecolors="white", linewidths=0.5)
     axes.set(xlim=(-reach[0], reach[0]), ylim=(-reach[1], reach[1]))
     return _embedded(axes)
 

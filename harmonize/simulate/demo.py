@@ -152,6 +152,7 @@ def compare_montages(corpus: Corpus, *, progress: bool = True) -> list[Score]:
             window=WINDOW,
             progress=progress,
         )
+        assert result.interval is not None  # there is more than one subject
         scores.append(
             Score(
                 montage=name,

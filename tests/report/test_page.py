@@ -223,6 +223,16 @@ def test_memory_and_page_do_not_grow_with_the_corpus(tmp_path):
     assert (tmp_path / "page.html").stat().st_size < 1_000_000
 
 
+def test_sources_beyond_those_drawn_are_still_checked_and_credited(faulty, tmp_path, monkeypatch):
+    monkeypatch.setattr(page, "MAX_SOURCES", 1)
+    page.report(faulty[0], tmp_path / "page.html")
+    shown = Page(tmp_path / "page.html")
+    assert len(shown.links) == 6
+    assert "And 6 more" in shown.text
+    assert "mirrored Its lateralisation is reversed" in shown.text
+    assert "loudCC-BY-ND-4.0" in shown.text
+
+
 def test_the_real_mosaic_is_warned_of_only_when_its_labels_are_swapped(mosaic, real_data, tmp_path):
     right = page.report(harmonize.open_corpus(mosaic), None)
     assert verdicts(right)["cap16"] == "expected"

@@ -94,7 +94,7 @@ def _check_events(entry: Entry, source: Source) -> None:
     known = [canonical_label(label) for label in entry.labels]
     if movement_of(entry.name, source.options) == "mixed":
         known = list(dict.fromkeys([*known, *map(executed_label, entry.labels)]))
-    maps = list(source.maps_by_run().values()) or [source.events or {}]
+    maps = [source.event_map(run) for run in source.maps_by_run() or [""]]
     for key in (key for each in maps for key in each):
         if canonical_label(key) not in known:
             raise HarmonizeError(
