@@ -12,8 +12,8 @@ import numpy as np
 from ..errors import HarmonizeError, listing, suggestion
 from ..identifiers import identifier, natural_key
 from ..labels import canonical_label
-from ..text import fold
 from ..temporal.windows import IN_A_GAP
+from ..text import fold
 from .contents import ANNOTATIONS, Contents, Event
 from .recording import Cue
 

@@ -35,6 +35,7 @@ from .schema import VARIABLES
 
 Mode = Literal["create", "overwrite", "append"]
 _CHUNK = re.compile(rf"({'|'.join(VARIABLES)})/c([/.][0-9]+)+")
+_LEFT_ALONE = "It is left alone, even with --overwrite: remove it yourself, or choose another path."
 _PARTIAL = f"{PRIVATE_PREFIX}partial-"
 
 
@@ -123,6 +124,8 @@ def _existing(location: WritableLocation) -> Root | None:
                 "so it is left alone, even with --overwrite. Choose another path."
             ) from None
         return None
+    except HarmonizeError as error:
+        raise HarmonizeError(f"{error} {_LEFT_ALONE}") from None
 
 
 def _check_mode(name: str, mode: Mode, *, exists: bool) -> None:
@@ -198,7 +201,7 @@ def _zip(place: PathLike, mode: Mode) -> Iterator[Destination]:
             try:
                 read_root(location_at(place))
             except HarmonizeError as error:
-                raise HarmonizeError(f"{error} It is left alone: choose another path.") from None
+                raise HarmonizeError(f"{error} {_LEFT_ALONE}") from None
         _check_mode(f"{parent.name}/{key}", mode, exists=exists)
         with _scratch_file(parent, key) as path:
             with zipfile.ZipFile(path, "x") as archive:
