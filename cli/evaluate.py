@@ -146,7 +146,7 @@ def _print(results: Sequence["Evaluation"]) -> None:
             for one in results
         ]
     print_table(
-        ("Source", "Montage", "Ch.", "Subj.", _SCORES[0], "95 % CI", *_SCORES[1:]),
+        ("Source", "Montage", "Ch.", "Subj.", "Acc.", "95 % CI", "Bal.", "F1", "Chance"),
         rows,
         title=f"{results[0].model}, {results[0].protocol}: means over subjects, in %",
     )

@@ -6,11 +6,13 @@ space is filled with the identity, whose logarithm is zero.
 """
 
 from collections.abc import Callable, Mapping
+from functools import reduce
 
 import numpy as np
 from pydantic import Field
 
 from ..recipe.fields import StrictModel
+from ..spatial.alignment import scatter
 from ..training.trials import Trials
 from .base import Model, State, check_state
 from .linear import LinearRule
@@ -68,9 +70,8 @@ class CovarianceModel(Model):
         """Find the matrix that brings the training trials' mean covariance to the identity."""
         self.whitener = np.eye(len(self.layout.channels))
         if not self.layout.aligned:
-            blocks = (train.read(block).astype(float) for block in train.blocks())
-            total = sum((x @ x.transpose(0, 2, 1)).sum(axis=0) for x in blocks)
-            self.whitener = span_power(total / (len(train) * self.layout.n_times), -0.5)
+            total = reduce(np.add, (scatter(train.read(block)) for block in train.blocks()))
+            self.whitener = span_power(total / len(train), -0.5)
 
     def vectors(self, trials: Trials, vectorise: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
         """(trial, feature): ``vectorise`` of each trial's completed covariance."""

@@ -45,7 +45,7 @@ class TangentSpace(CovarianceModel):
             # The logarithm commutes with swapping channels, so the vectors are mirrored directly.
             place = np.zeros((len(channels),) * 2, int)
             place[rows, columns] = place[columns, rows] = np.arange(len(rows))
-            facing, paired = mirror.channels.argmax(axis=1), mirror.channels.any(axis=1)
+            facing, paired = mirror.channels.argmax(axis=1), mirror.channels.sum(axis=1) > 0
             own = mirror.sources[train.source]
             images = features[own][:, place[facing[rows], facing[columns]]]
             features = np.r_[features, images * (paired[rows] & paired[columns])]

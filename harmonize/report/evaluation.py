@@ -22,7 +22,8 @@ def evaluation_figure(evaluations: Sequence["Evaluation"]) -> Figure:
     # Names are the user's, and must not be read as formulas.
     with rc_context({"text.parse_math": False}):
         figure = Figure(figsize=(width, 3.8 + side), layout="constrained")
-        upper, lower = figure.subfigures(2, 1, height_ratios=(3.8, side))
+        grid = figure.add_gridspec(2, 1, height_ratios=(3.8, side))
+        upper, lower = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
         _draw_accuracies(upper.subplots(), evaluations, sources)
         panels = lower.subplots(1, len(evaluations), squeeze=False)[0]
         for axes, evaluation in zip(panels, evaluations, strict=True):
@@ -38,9 +39,9 @@ def draw_confusion(axes: Axes, confusion: np.ndarray, labels: Sequence[str]) -> 
     for (row, column), share in np.ndenumerate(shares):
         colour = "white" if share > 55 else "black"
         axes.text(column, row, f"{share:.0f} %", ha="center", va="center", color=colour, size=9)
-    names, plain = [_short(label) for label in labels], {"parse_math": False, "size": 8}
-    axes.set_xticks(range(len(labels)), names, rotation=30, ha="right", **plain)
-    axes.set_yticks(range(len(labels)), names, **plain)
+    names = [_short(label) for label in labels]
+    axes.set_xticks(range(len(labels)), names, rotation=30, ha="right", size=8, parse_math=False)
+    axes.set_yticks(range(len(labels)), names, size=8, parse_math=False)
     axes.set(xlabel="Predicted", ylabel="True")
 
 

@@ -110,7 +110,7 @@ def train(
         model=model,
         options=described.pop("options"),
         layout=layout,
-        settings=Settings(**stored | spatial | {"labels": None}),
+        settings=Settings.model_validate(stored | spatial | {"labels": None}),
         band=view.band,
         window=view.window,
         graph_electrodes=graph.electrodes,

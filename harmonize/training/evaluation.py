@@ -74,7 +74,8 @@ def evaluate(
         seed=seed,
     )
     placed = list(_at_montage(corpus, table, made, montage))
-    parts, seconds, interpolated = [], 0.0, False
+    parts: list[pd.DataFrame] = []
+    seconds, interpolated = 0.0, False
     with progress_bar("Folds", len(placed), show=progress) as advance:
         for pool, rows, fold in _views(corpus, table, placed, view, strict=strict):
             predicted, spent = _run_fold(pool, fold, training, strict=strict)

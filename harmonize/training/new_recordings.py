@@ -108,18 +108,18 @@ def cut_file(path: Path, source: Source, markers: Sequence[str], settings: Setti
 
 def _input(path: Path, source: Source, who: Mapping[str, str]) -> FileInput:
     """A file, with its sidecars if it lies in a BIDS tree."""
+    plain = FileInput(**who, path=path, source=source, options="", table=None)
     whole = Path(os.path.abspath(path))  # noqa: PTH100 (a data set's files may be links)
     inside = _IN_BIDS.search(whole.as_posix())
     if source.events_table:
         stem = str(whole).removesuffix(formats.extension(path.name))
-        table = patterns.fill(source.events_table, {"file": stem})
-        return FileInput(**who, path=path, source=source, options="", table=table)
+        return replace(plain, table=patterns.fill(source.events_table, {"file": stem}))
     if inside:
         root = whole.parents[inside[0].count("/") - 1]
         inputs, _ = find_bids(source.model_copy(update={"subjects": (inside[1],)}), root)
         if own := [item for item in inputs if item.path == whole]:
             return own[0]
-    return FileInput(**who, path=path, source=source, options="")
+    return plain
 
 
 def _every_marker(found: Carriers, contents: Contents, sfreq: float) -> list[Cue]:

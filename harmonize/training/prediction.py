@@ -86,7 +86,8 @@ def predict_files(
         )
     meanings = _meanings(events, layout.labels if source is None else layout.sources[source])
     keys, groups = reading_keys(reading, list(meanings)), _grouped(paths, align_by)
-    parts, domains, dropped, notes = [], [], [], []
+    parts: list[pd.DataFrame] = []
+    domains, dropped, notes = [], [], []
     with progress_bar("Decoding", len(groups), show=progress) as advance:
         for group in groups:
             files = [cut_file(path, keys, list(meanings), header.settings) for path in group]

@@ -17,6 +17,7 @@ from ..recipe.fields import StrictModel
 from .samplers import balancing_weights, draw_by_weight
 from .trials import Layout, Trials
 
+_LEAST_STEPS = 4
 _CONFIDENCES = 2 ** np.linspace(-5, 0.5, 12)
 
 
@@ -83,8 +84,10 @@ class Network(nn.Module):
 
     def batches(self, train: Trials, size: int, rng: np.random.Generator) -> Iterator[np.ndarray]:
         """The positions of each step of an epoch. Classes are drawn equally often."""
-        drawn = draw_by_weight(balancing_weights([train.y]), len(train), rng)
-        yield from np.array_split(drawn, max(1, len(train) // size))
+        # With one step an epoch, patience would run out before batch statistics had settled.
+        count = max(len(train), _LEAST_STEPS * min(size, len(train)))
+        drawn = draw_by_weight(balancing_weights([train.y]), count, rng)
+        yield from np.array_split(drawn, max(_LEAST_STEPS, count // size))
 
     def loss(self, batch: Batch) -> Tensor:
         """What a step lowers."""

@@ -99,7 +99,7 @@ def test_persistent_workers_follow_the_epoch(corpus):
 
 def test_a_stream_reads_a_compressed_copy_a_buffer_at_a_time(corpus, tmp_path, reads):
     expected = corpus.read(slice(None))
-    harmonize.export(corpus, tmp_path / "copy.zip")
+    harmonize.export(corpus, tmp_path / "copy.zip", compress=True)
     copy = harmonize.open_corpus(tmp_path / "copy.zip")
     reads.clear()
     for x, y, about in CorpusStream(copy, buffer=50, metadata=True):
