@@ -104,7 +104,7 @@ def test_a_forward_file_and_its_object_give_the_same_participants(corpus, forwar
     [
         ({"n": 0}, "Cannot augment by 0"),
         ({"n": 2.5}, "whole number"),
-        ({"components": "motor"}, "Did you mean 'sensorimotor'"),
+        ({"components": "sensomotor"}, "Did you mean 'sensorimotor'"),
         ({"distance": -1}, "0 or more millimetres"),
         ({"distance": float("nan")}, "0 or more millimetres"),
         ({"distance": 400}, "at least 400 mm"),
