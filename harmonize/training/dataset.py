@@ -8,10 +8,33 @@ import numpy as np
 import pandas as pd
 import torch
 from torch.utils.data import Dataset
+from torch.utils.data._utils.collate import collate, default_collate_fn_map
 
 from ..store.corpus import Corpus
 from .arrays import class_indices
 from .splits import SUBJECT
+
+
+class _Item(tuple[Any, ...]):
+    """An item whose signal is the row ``place`` of the tensor ``block``."""
+
+    block: torch.Tensor
+    place: int
+
+
+def _collate(items: Sequence[_Item], *, collate_fn_map: Any = None) -> Any:
+    """As torch collates tuples, but a batch that was read as one tensor is not copied again."""
+    block = items[0].block
+    if len(items) == len(block) and all(
+        getattr(item, "block", None) is block and item.place == place
+        for place, item in enumerate(items)
+    ):
+        return [block, *collate([item[1:] for item in items], collate_fn_map=collate_fn_map)]
+    return collate([tuple(item) for item in items], collate_fn_map=collate_fn_map)
+
+
+# The table by which torch documents extending a stock DataLoader to a type of one's own.
+default_collate_fn_map[_Item] = _collate
 
 
 class CorpusDataset(Dataset[tuple[Any, ...]]):
@@ -39,20 +62,24 @@ class CorpusDataset(Dataset[tuple[Any, ...]]):
         return len(self._y)
 
     def __getitem__(self, index: int) -> tuple[Any, ...]:
-        return self.__getitems__([operator.index(index)])[0]
+        return tuple(self.__getitems__([operator.index(index)])[0])
 
     def __getitems__(self, indices: Sequence[int]) -> list[tuple[Any, ...]]:
         """A batch in one read; a ``DataLoader`` calls this by itself."""
         rows = np.array([self._row(index) for index in indices], dtype=np.intp)
-        return [self._item(row, x) for row, x in zip(rows, self.corpus.read(rows), strict=True)]
+        block = torch.from_numpy(self.corpus.read(rows))
+        items = [_Item(self._item(row, x)) for row, x in zip(rows, block.unbind(), strict=True)]
+        for place, item in enumerate(items):
+            item.block, item.place = block, place
+        return list(items)
 
     def _row(self, index: int) -> int:
         if not -len(self) <= index < len(self):
             raise IndexError(f"There is no trial {index} among {len(self)}.")
         return index % len(self)
 
-    def _item(self, row: int, x: np.ndarray) -> tuple[Any, ...]:
-        item = torch.from_numpy(x), int(self._y[row])
+    def _item(self, row: int, x: torch.Tensor) -> tuple[Any, ...]:
+        item = x, int(self._y[row])
         if self._measured is None:
             return item
         source, subject, domain = self._indices[row].tolist()

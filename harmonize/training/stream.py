@@ -72,7 +72,7 @@ class CorpusStream(IterableDataset[tuple[Any, ...]]):
         x = self._dataset.corpus.read(rows)
         for index in rng.permutation(len(rows)) if self._shuffle else range(len(rows)):
             # A copy, or one trial that a caller keeps would keep the whole buffer.
-            yield self._dataset._item(rows[index], x[index].copy())
+            yield self._dataset._item(rows[index], torch.from_numpy(x[index].copy()))
 
 
 def _process_group() -> tuple[int, int]:

@@ -5,7 +5,7 @@ import pytest
 import torch
 import xarray as xr
 from sklearn.model_selection import LeaveOneGroupOut
-from torch.utils.data import DataLoader
+from torch.utils.data import DataLoader, default_collate
 
 import harmonize
 from harmonize import HarmonizeError
@@ -56,6 +56,14 @@ def test_a_batch_is_one_read_of_its_trials_only(corpus, reads):
     assert [len(rows) for rows in reads] == [16]
     assert x.shape == (16, len(corpus.channels), 160)
     assert y.dtype == torch.long
+
+
+@pytest.mark.parametrize("rearrange", [list, lambda items: items[::-1], lambda items: items[:2]])
+def test_a_batch_collates_as_its_single_items_do(corpus, rearrange):
+    dataset, rows = CorpusDataset(corpus, metadata=True), [200, 3, 3, 77]
+    batch = default_collate(rearrange(dataset.__getitems__(rows)))
+    singly = default_collate(rearrange([dataset[row] for row in rows]))
+    torch.testing.assert_close(batch, singly, rtol=0, atol=0)
 
 
 @pytest.mark.parametrize("start", ["fork", "spawn"])
