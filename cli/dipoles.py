@@ -8,6 +8,7 @@ from .model_options import shift_options, take_selection, take_shift
 from .options import (
     cache_option,
     json_option,
+    overwrite_option,
     plot_option,
     seed_option,
     selection_options,
@@ -32,10 +33,17 @@ _ROWS = 12
 @shift_options
 @seed_option
 @plot_option
+@overwrite_option
 @json_option
 @cache_option
 def dipoles(
-    store: str, augment: int, plot: str | None, as_json: bool, cache: str | None, **given: Any
+    store: str,
+    augment: int,
+    plot: str | None,
+    overwrite: bool,
+    as_json: bool,
+    cache: str | None,
+    **given: Any,
 ) -> None:
     """Show the dipoles of one session, and how --augment would shift them.
 
@@ -48,7 +56,7 @@ def dipoles(
     from harmonize.training.augmentation import imagine_domain
 
     if plot:
-        check_figure_path(plot)
+        check_figure_path(plot, overwrite=overwrite)
     corpus = open_corpus(store, cache=cache).select(**take_selection(given))
     found = imagine_domain(corpus, augment, seed=given["seed"], **take_shift(given))
     components = found.components()

@@ -33,6 +33,7 @@ def init(path: Path, output: str | None, overwrite: bool) -> None:
         subjects = {item.subject for item in found.inputs}
         where = found.location.get("files", "BIDS")
         say(f"{where}: {len(found.inputs)} recordings of {len(subjects)} subjects")
+        say(f"Check that each subject is one person: {listing(sorted(subjects))}")
         if found.events:
             print_table(["event", "count"], found.events.most_common(15))
         for message, names in found.problems.items():

@@ -9,6 +9,7 @@ from harmonize.choices import INTERPOLATIONS
 from .options import (
     cache_option,
     json_option,
+    overwrite_option,
     parse_montage,
     plot_option,
     seed_option,
@@ -71,12 +72,14 @@ from .output import print_json, print_table, say
 )
 @seed_option
 @plot_option
+@overwrite_option
 @cache_option
 @json_option
 def reconstruct(
     store: str,
     source: tuple[str, ...],
     plot: str | None,
+    overwrite: bool,
     cache: str | None,
     as_json: bool,
     **options: Any,
@@ -93,7 +96,7 @@ def reconstruct(
     from harmonize.report.saving import check_figure_path, save_figure
 
     if plot:
-        check_figure_path(plot)
+        check_figure_path(plot, overwrite=overwrite)
     corpus = open_corpus(store, cache=cache).select(source=source or None)
     result = reconstruction.reconstruct(corpus, **options)
     if plot:

@@ -4,14 +4,25 @@ import re
 from collections.abc import Iterable
 
 STANDARD_LABELS = ("left_hand", "right_hand", "feet", "hands", "tongue", "rest")
-_SYNONYMS = {"both_hands": "hands", "both_hand": "hands", "both_feet": "feet"}
+_SYNONYMS = {"bothhands": "hands", "bothhand": "hands", "bothfeet": "feet"}
+_SPELLINGS = {label.replace("_", ""): label for label in STANDARD_LABELS} | _SYNONYMS
 
 
 def canonical_label(text: str) -> str:
     """The vocabulary's spelling of a label. A word outside the vocabulary stays as it is."""
-    folded = re.sub(r"[\s_-]+", "_", text.strip()).casefold()
-    folded = _SYNONYMS.get(folded, folded)
-    return folded if folded in STANDARD_LABELS else text.strip()
+    return _SPELLINGS.get(_folded(text), text.strip())
+
+
+def _folded(text: str) -> str:
+    return re.sub(r"[\s_-]+", "", text).casefold()
+
+
+def look_alike(one: str, other: str) -> bool:
+    """Whether two labels might be meant as one, such as left and left_hand."""
+    short, long = sorted(
+        (_folded(label).replace("foot", "feet") for label in (one, other)), key=len
+    )
+    return long.startswith(short)
 
 
 def label_order(labels: Iterable[str]) -> tuple[str, ...]:

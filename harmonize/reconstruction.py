@@ -20,7 +20,7 @@ from .spatial.types import Domain, Graph
 from .spatial.wpli import lag_sums, wpli
 from .store.corpus import Corpus
 from .store.montage import Montage
-from .store.view_options import view_channels
+from .store.view_options import cap_channels
 
 DEFAULT_HIDING = ("25%", "50%", "75%")
 _TRIALS_AT_ONCE = 64
@@ -175,7 +175,7 @@ def _conditions(
                 "from 1% to 99%."
             )
     for montage in keep:
-        kept = view_channels(corpus._store, montage, corpus._stored_domains)
+        kept = cap_channels(corpus._store, montage, corpus._stored_domains)
         name = montage if isinstance(montage, str) else ",".join(kept)
         conditions.append(Condition(name=f"{name} kept", kept=kept))
     return list(dict.fromkeys(conditions))

@@ -1,18 +1,21 @@
 """Add recordings to a corpus, leaving its trials bit for bit."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import PurePath
 
 from ..electrodes import in_order
 from ..errors import HarmonizeError, listing
+from ..identifiers import identifier
 from ..recipe import Recipe, Settings, load_recipe
 from ..recipe.reading import RecipeLike
 from ..spatial.graph import fit_graph
 from ..store.corpus import Corpus, open_corpus
-from ..store.destination import writing_to
 from ..store.location import PathLike, is_zip, location_at
-from ..store.manifest import Manifest, SourceEntry
+from ..store.manifest import Manifest, RecordingEntry, SkippedInput, SourceEntry
 from ..store.reader import Store
+from ..store.schema import RECORDING_KEYS
+from ..store.writer import writing_to
 from ..tasks import running
 from .checks import Known, session_of
 from .intake import Intake, take_in
@@ -66,7 +69,7 @@ def _at_settings_of(old: Store, recipe: Recipe) -> Recipe:
         raise HarmonizeError(f"{name} is rounded to int16. Append to the corpus it was made from.")
     agrees = {key: getattr(recipe, key) == getattr(held, key) for key in Settings.model_fields}
     agrees["montage"] |= recipe.montage == old.channels
-    agrees["labels"] |= not held.labels or set(recipe.labels or [None]) <= set(held.labels)
+    agrees["labels"] = True  # they only choose among the new trials
     agrees["graph"] = recipe.graph is None or PurePath(recipe.graph).name == held.graph
     conflicts = [
         f"{key} is {getattr(recipe, key)} in the recipe but {getattr(held, key)} in the corpus"
@@ -85,14 +88,13 @@ def _at_settings_of(old: Store, recipe: Recipe) -> Recipe:
 
 def _known(old: Store) -> list[Known]:
     signatures = old.array("signature")
-    keys = ("source", "subject", "session", "run")
     rows: dict[tuple[str, ...], list[int]] = {}
-    for row, whose in enumerate(zip(*(old.columns[key] for key in keys), strict=True)):
+    for row, whose in enumerate(zip(*(old.columns[key] for key in RECORDING_KEYS), strict=True)):
         rows.setdefault(whose, []).append(row)
     return [
         Known(
             f"{entry.name} (source '{entry.source}'), which the corpus holds already",
-            signatures[rows.pop(tuple(getattr(entry, key) for key in keys), [])],
+            signatures[rows.pop(tuple(getattr(entry, key) for key in RECORDING_KEYS), [])],
             entry.digest,
         )
         for entry in old.manifest.recordings
@@ -103,8 +105,16 @@ def _refuse_held_sessions(old: Store, intake: Intake) -> None:
     """A session is aligned as a whole, so more runs of it would change the trials already there."""
     columns = (old.columns[key] for key in ("source", "subject", "session"))
     held = {session_of(*whose) for whose in set(zip(*columns, strict=True))}
+    spelled = {(source, identifier(name)): name for source, name in zip(*old.owners, strict=True)}
     for staged, _ in intake.ordered:
         one = staged.summary
+        if (
+            name := spelled.get((staged.source, identifier(one.subject)), one.subject)
+        ) != one.subject:
+            raise HarmonizeError(
+                f"{staged} is of subject '{one.subject}', whom {old.location.name} holds as "
+                f"'{name}'. Splits would take them for two people: spell the name one way."
+            )
         if session_of(staged.source, one.subject, one.session) in held:
             raise HarmonizeError(
                 f"{staged} belongs to session {one.session} of subject {one.subject}, which "
@@ -135,23 +145,39 @@ def _merged(old: Manifest, new: Manifest) -> Manifest:
     for name, version in new.libraries.items():
         versions = [*libraries.get(name, version).split(", "), version]
         libraries[name] = ", ".join(dict.fromkeys(versions))
-    recipe = old.recipe.model_copy(update={"sources": old.recipe.sources + new.recipe.sources})
+    labels = tuple(dict.fromkeys(old.labels + new.labels))  # class indices stay
+    recordings = old.recordings + new.recordings
+    sourced = {"sources": old.recipe.sources + new.recipe.sources}
+    recipe = old.recipe.model_copy(update=sourced | {"labels": old.recipe.labels and labels})
     return old.model_copy(
         update={
             "recipe": recipe,
-            "labels": tuple(dict.fromkeys(old.labels + new.labels)),  # class indices stay
+            "labels": labels,
             "libraries": libraries,
             "sources": tuple(sources.values()),
-            **{k: getattr(old, k) + getattr(new, k) for k in ("recordings", "dropped", "skipped")},
+            "recordings": recordings,
+            "dropped": old.dropped + new.dropped,
+            "skipped": _still_skipped(old.skipped + new.skipped, recordings),
         }
     )
 
 
+def _still_skipped(
+    skipped: Sequence[SkippedInput], recordings: Sequence[RecordingEntry]
+) -> tuple[SkippedInput, ...]:
+    """Each skipped input once, unless it has been mended and added, or was there all along."""
+    # An input's recordings bear its name, or for MOABB its name and then their session.
+    held = {(r.source, name) for r in recordings for name in (r.name, r.name.split(" session ")[0])}
+    latest = {(one.source, one.name): one for one in skipped}
+    return tuple(one for key, one in latest.items() if key not in held)
+
+
 def _merged_source(old: SourceEntry, new: SourceEntry) -> SourceEntry:
-    if old.license and new.license and old.license != new.license:
+    if new.license and old.license != new.license:
         raise HarmonizeError(
-            f"Source '{old.name}' is licensed {old.license} in the corpus but {new.license} in the "
-            "recipe. Correct `license`, or give the new recordings another source name."
+            f"Source '{old.name}' is licensed {old.license or 'by no stated terms'} in the corpus "
+            f"but {new.license} in the recipe. Correct `license`, or give the new recordings "
+            "another source name."
         )
     credit = {key: getattr(old, key) or getattr(new, key) for key in ("license", "doi", "citation")}
     return old.model_copy(update=credit | {"notes": tuple(dict.fromkeys(old.notes + new.notes))})

@@ -9,9 +9,9 @@ from ..recipe.reading import RecipeLike
 from ..spatial.graph import fit_graph
 from ..spatial.types import Graph
 from ..store.corpus import Corpus, open_corpus
-from ..store.destination import writing_to
 from ..store.location import PathLike, is_zip
 from ..store.montage import resolve_montage
+from ..store.writer import writing_to
 from ..tasks import running
 from .intake import take_in
 from .second_pass import write_corpus

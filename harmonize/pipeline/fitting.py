@@ -71,25 +71,26 @@ def prepare_domains(
             covariance=np.sum([staged.summary.scatter for staged in group], axis=0) / n_trials,
             n_trials=n_trials,
         )
-        measured.append((domain, cap_of(group)))
+        is_referenced = all(staged.summary.reference == settings.reference for staged in group)
+        measured.append((domain, cap_of(group), "keep" if is_referenced else settings.reference))
     starts = range(0, len(measured), _DOMAINS_A_TASK)
     tasks = [partial(_prepare, settings, measured[i : i + _DOMAINS_A_TASK]) for i in starts]
     return [one for part in runner.run("Checking electrodes", tasks) for one in part]
 
 
 def _prepare(
-    settings: Settings, measured: Sequence[tuple[Domain, tuple[str, ...]]]
+    settings: Settings, measured: Sequence[tuple[Domain, tuple[str, ...], str]]
 ) -> list[Prepared]:
     prepared = []
-    flags = noisy_electrodes([domain for domain, _ in measured])
-    for (domain, cap), noisy in zip(measured, flags, strict=True):
+    flags = noisy_electrodes([domain for domain, *_ in measured])
+    for (domain, cap, wanted), noisy in zip(measured, flags, strict=True):
         kept = ~noisy if settings.bad_channels == "repair" else np.ones(len(noisy), bool)
         clean = replace(
             domain,
             electrodes=tuple(compress(domain.electrodes, kept)),
             covariance=without_rounding(domain.covariance[np.ix_(kept, kept)]),
         )
-        weights = reference_weights(settings.reference, clean)
+        weights = reference_weights(wanted, clean)
         reference = np.eye(len(weights)) - weights
         prepared.append(
             Prepared(

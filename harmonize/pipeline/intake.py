@@ -57,4 +57,4 @@ def take_in(
     if recipe.interpolation == "wpli" and not known:
         domains = with_wpli(groups, prepared, settings, area, runner)
     ordered = in_recipe_order(survey.recordings, groups)
-    return Intake(ordered, prepared, domains, describe(recipe, survey, prepared))
+    return Intake(ordered, prepared, domains, describe(recipe, survey, prepared, labels_held))

@@ -3,10 +3,12 @@
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
+from itertools import product
 from pathlib import Path, PurePath
 
 from ..errors import listing
-from ..labels import label_order
+from ..labels import label_order, look_alike
 from ..recipe import Recipe, Source
 from ..store.manifest import (
     DroppedTrial,
@@ -26,7 +28,9 @@ _FOLDERS = re.compile(
 )
 
 
-def describe(recipe: Recipe, survey: Survey, prepared: Sequence[Prepared]) -> Manifest:
+def describe(
+    recipe: Recipe, survey: Survey, prepared: Sequence[Prepared], labels_held: Sequence[str] = ()
+) -> Manifest:
     """The manifest, short of the counts and fingerprint that the writer adds."""
     found = (label for staged in survey.recordings for label in staged.summary.labels)
     return Manifest(
@@ -38,7 +42,7 @@ def describe(recipe: Recipe, survey: Survey, prepared: Sequence[Prepared]) -> Ma
         labels=recipe.labels or label_order(found),
         libraries=survey.libraries,
         sources=tuple(
-            _source_entry(source, recipe, survey, prepared)
+            _source_entry(source, recipe, survey, prepared, labels_held)
             for source in recipe.sources
             if source.name in survey.listings
         ),
@@ -50,6 +54,7 @@ def describe(recipe: Recipe, survey: Survey, prepared: Sequence[Prepared]) -> Ma
                 digest=staged.summary.digest,
                 missing=staged.summary.missing,
                 unselected=staged.summary.unselected,
+                notes=tuple(without_folders(note, recipe.folder) for note in staged.summary.notes),
             )
             for staged in survey.recordings
         ),
@@ -63,7 +68,9 @@ def describe(recipe: Recipe, survey: Survey, prepared: Sequence[Prepared]) -> Ma
                 source=problem.source,
                 subject=problem.subject,
                 name=problem.name,
-                reason=without_folders(problem.message, recipe.folder),
+                reason=without_folders(
+                    problem.message.removeprefix(f"{problem.name}: "), recipe.folder
+                ),
             )
             for problem in survey.problems
             if problem.name
@@ -71,6 +78,7 @@ def describe(recipe: Recipe, survey: Survey, prepared: Sequence[Prepared]) -> Ma
     )
 
 
+@lru_cache(maxsize=256)  # most recordings of a source have the same notes
 def without_folders(message: str, folder: Path) -> str:
     """A message that may be stored: absolute paths are cut down to their last part."""
     return _FOLDERS.sub("", message.replace(f"{folder}/", "") if folder.name else message)
@@ -82,18 +90,20 @@ def _whose(staged: Staged) -> dict[str, str]:
 
 
 def _source_entry(
-    source: Source, recipe: Recipe, survey: Survey, prepared: Sequence[Prepared]
+    source: Source,
+    recipe: Recipe,
+    survey: Survey,
+    prepared: Sequence[Prepared],
+    labels_held: Sequence[str],
 ) -> SourceEntry:
     found = survey.listings[source.name]
     own = [staged for staged in survey.recordings if staged.source == source.name]
     notes = [*found.notes, *(note for staged in own for note in staged.summary.notes)]
     notes += _absent_labels(source, own)
-    if recipe.reference not in ("keep", "average") and any(
-        one.domain.source == source.name and recipe.reference not in one.domain.electrodes
-        for one in prepared
-    ):
-        notes.append(
-            f"The reference {recipe.reference} was interpolated where it was not measured."
+    notes += _alike_labels(source, survey, labels_held)
+    if recipe.reference not in ("keep", "average"):
+        notes += _reference_notes(
+            recipe.reference, [p for p in prepared if p.domain.source == source.name]
         )
     return SourceEntry(
         name=source.name,
@@ -102,6 +112,34 @@ def _source_entry(
         citation=source.citation or found.citation,
         notes=tuple(dict.fromkeys(without_folders(note, recipe.folder) for note in notes)),
     )
+
+
+def _reference_notes(reference: str, prepared: Sequence[Prepared]) -> Iterator[str]:
+    for one in prepared:
+        if reference in one.domain.electrodes:
+            continue
+        if one.reference.any():
+            yield (
+                f"The reference {reference} was interpolated where it was not measured. That is "
+                f"wrong for files that are referenced to {reference} already: name their channels "
+                f"like C3-{reference}, or use `reference: keep`."
+            )
+        else:
+            yield f"Taken as referenced to {reference} already, as its channels show."
+
+
+def _alike_labels(source: Source, survey: Survey, labels_held: Sequence[str]) -> Iterator[str]:
+    """Two sources that spell one class differently would silently give two classes."""
+    own: set[str] = set()
+    others = set(labels_held)
+    for staged in survey.recordings:
+        (own if staged.source == source.name else others).update(staged.summary.labels)
+    for label, other in product(sorted(own - others), sorted(others - own)):
+        if look_alike(label, other):
+            yield (
+                f"Its label '{label}' and another source's '{other}' are separate classes. If they "
+                "are one, spell them alike in `events`."
+            )
 
 
 def _absent_labels(source: Source, recordings: Sequence[Staged]) -> Iterator[str]:

@@ -125,7 +125,7 @@ def _write_signal(
             piece = _Piece(staged.key, staged.number, start, part, matrix)
             pieces.setdefault(row // spec.rows, []).append(piece)
             start, row = start + len(part), row + len(part)
-    write = partial(_write, spec, sink, staging, after is not None)
+    write = partial(_write, spec, sink, staging)
     full = [
         WrittenChunk(after.root.checksums["signal"][index], after.checksums[spec.rows_of(index)])
         for index in range(held // spec.rows)
@@ -144,7 +144,6 @@ def _write(
     spec: ArraySpec,
     sink: Sink,
     staging: Staging,
-    durable: bool,
     index: int,
     pieces: Sequence[_Piece],
     after: Store | None,
@@ -159,4 +158,4 @@ def _write(
         staging.read_trials(piece.key, piece.number, piece.start, piece.checksums, staged)
         np.matmul(piece.matrix, staged, out=out[filled : filled + len(staged)])
         filled += len(staged)
-    return write_chunk(sink, spec, index, out, durable=durable)
+    return write_chunk(sink, spec, index, out)

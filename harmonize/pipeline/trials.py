@@ -1,18 +1,23 @@
 """The first pass on one recording: cut it into trials at its own electrodes."""
 
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from ..errors import HarmonizeError
 from ..recipe import Settings
-from ..sources.recording import Recording
+from ..sources.recording import Cue, Recording
 from ..spatial.alignment import scatter
 from ..store.arrays import checksum, raw_bytes
 from ..temporal.cutter import design_cutter
-from ..temporal.windows import place_windows
+from ..temporal.windows import dead_spans, place_windows
 from .signatures import signatures
+
+_DROPOUT_SECONDS = 0.25
+_CROWDED_SECONDS = 0.1
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -25,6 +30,7 @@ class Summary:
     run: str
     sfreq: float
     electrodes: tuple[str, ...]
+    reference: str
     missing: dict[str, str]
     notes: list[str]
     labels: list[str]
@@ -52,6 +58,7 @@ def cut_trials(recording: Recording, settings: Settings) -> tuple[Summary, np.nd
         )
     cutter = design_cutter(recording.sfreq, settings.sfreq, settings.band, settings.window)
     cues = sorted(recording.cues, key=lambda cue: cue.sample)
+    dead = dead_spans(recording.signal, max(round(_DROPOUT_SECONDS * recording.sfreq), 8))
     places = place_windows(
         [cue.sample for cue in cues],
         [cue.label for cue in cues],
@@ -59,6 +66,7 @@ def cut_trials(recording: Recording, settings: Settings) -> tuple[Summary, np.nd
         n_samples=recording.signal.shape[1],
         breaks=recording.breaks,
         bad_spans=recording.bad_spans,
+        dead=dead,
         cue_to_epoch=recording.cue_to_epoch,
     )
     kept, dropped, unselected = [], [], Counter[str]()
@@ -82,8 +90,9 @@ def cut_trials(recording: Recording, settings: Settings) -> tuple[Summary, np.nd
         run=recording.run,
         sfreq=float(recording.sfreq),
         electrodes=recording.electrodes,
+        reference=recording.reference,
         missing=dict(recording.missing),
-        notes=list(recording.notes),
+        notes=[*recording.notes, *_doubts(recording, [cue for cue, _ in kept], cutter.span, dead)],
         labels=[cue.label for cue, _ in kept],
         onsets=[float(cue.onset) for cue, _ in kept],
         dropped=dropped,
@@ -93,3 +102,20 @@ def cut_trials(recording: Recording, settings: Settings) -> tuple[Summary, np.nd
         checksums=np.array([checksum(raw_bytes(trial)) for trial in trials], np.uint64),
     )
     return summary, trials
+
+
+def _doubts(
+    recording: Recording, cues: list[Cue], span: tuple[int, int], dead: list[tuple[int, int]]
+) -> Iterator[str]:
+    """Notes on trials that are kept but look wrong."""
+    steps = [later.sample - earlier.sample for earlier, later in pairwise(cues)]
+    if len(steps) > 2 and max(steps) < _CROWDED_SECONDS * recording.sfreq:
+        raise HarmonizeError(
+            f"{recording.name}: its {len(cues)} cues all fall within "
+            f"{sum(steps) / recording.sfreq:.2g} s. Check whether their times are in seconds or "
+            "in samples."
+        )
+    if steps and min(steps) < (span[1] - span[0]) / 2:
+        yield "Some trials overlap by more than half. Check `window`, and for repeated markers."
+    if any(a < cue.sample + span[1] and cue.sample + span[0] < b for a, b in dead for cue in cues):
+        yield "In part of some trials every electrode is flat, as in a dropout. They are kept."

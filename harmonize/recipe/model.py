@@ -40,6 +40,13 @@ class Settings(StrictModel):
     bad_channels: Literal["flag", "repair"] = "flag"
     """What to do with noisy electrodes: flag them, or also interpolate them."""
 
+    @field_validator("band", mode="before")
+    @classmethod
+    def _no_band(cls, band: Any) -> Any:
+        if isinstance(band, str) and band.casefold() == "none":
+            return None  # as `align` is spelled, and because TOML has no null
+        return band
+
     @field_validator("labels")
     @classmethod
     def _distinct_labels(cls, labels: tuple[str, ...] | None) -> tuple[str, ...] | None:
@@ -100,6 +107,18 @@ class Recipe(Settings):
     def folder(self) -> Path:
         """Where relative paths start."""
         return self._folder
+
+    @field_validator("sources", mode="before")
+    @classmethod
+    def _refuse_settings_in_sources(cls, sources: Any) -> Any:
+        settings = Settings.model_fields.keys() - Source.model_fields.keys()
+        for source in sources if isinstance(sources, list | tuple) else ():
+            if isinstance(source, dict) and (misplaced := settings & source.keys()):
+                raise ValueError(
+                    f"'{min(misplaced)}' holds for the whole corpus. Move it out of the source, "
+                    "to the top level."
+                )
+        return sources
 
     @model_validator(mode="after")
     def _check_names(self) -> Self:

@@ -22,6 +22,10 @@ def load_recipe(recipe: RecipeLike) -> Recipe:
     if isinstance(recipe, Mapping):
         return _validate(dict(recipe), "The recipe")
     path = Path(recipe).expanduser()
+    if path.is_dir():
+        raise HarmonizeError(
+            f"{path} is a folder, not a recipe. `harmonize init` on it drafts one."
+        )
     loaded = _validate(parse_document(path), str(path))
     loaded._folder = path.absolute().parent
     return loaded

@@ -17,13 +17,15 @@ _METADATA: dict[str, dict[str, None]] = {
 }
 
 
-def check_figure_path(path: str | os.PathLike[str]) -> Path:
+def check_figure_path(path: str | os.PathLike[str], *, overwrite: bool = True) -> Path:
     """Refuse a path that cannot take a figure. Call it before the work that the figure shows."""
     path = Path(path)
     if path.suffix.lower() not in _METADATA:
         raise HarmonizeError(f"Cannot draw to {path}. End the name with .png, .svg or .pdf.")
     if not path.parent.is_dir():
         raise HarmonizeError(f"Cannot draw to {path}. Create the folder {path.parent} first.")
+    if path.exists() and not overwrite:
+        raise HarmonizeError(f"{path} exists. Add --overwrite, or choose another name.")
     return path
 
 

@@ -25,6 +25,8 @@ class Roles:
     """Possibly EEG, but not named as a site."""
     bipolar: tuple[int, ...]
     other: tuple[int, ...]
+    reference: str
+    """The site that the channels are said to be measured against, if any."""
     notes: tuple[str, ...]
 
 
@@ -35,6 +37,7 @@ class Choice:
     electrodes: tuple[str, ...]
     indices: tuple[int, ...]
     declared_bad: tuple[str, ...]
+    reference: str
     notes: tuple[str, ...]
 
 
@@ -108,6 +111,7 @@ def _roles(
         unknown=tuple(unknown),
         bipolar=bipolar,
         other=(*other, *off_grid),
+        reference=next((r.against for i, r in found.items() if r.against and i not in bipolar), ""),
         notes=tuple(f"{what}: {listing(names, 40)}." for what, names in remarks.items() if names),
     )
 
@@ -198,6 +202,7 @@ def choose(contents: Contents, source: Source) -> Choice:
         electrodes=electrodes,
         indices=tuple(index_of[name] for name in electrodes),
         declared_bad=in_order(bad),
+        reference=found.reference,
         notes=tuple(notes),
     )
 

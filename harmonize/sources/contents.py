@@ -61,6 +61,10 @@ class Contents:
     """The samples' time stamps, if the file has them."""
     epochs: tuple[float, ...] = ()
     """Each epoch's time zero, in seconds of signal, if the file holds epochs."""
+    epoch_onsets: tuple[float, ...] = ()
+    """When each epoch's time zero was in the recording that it was cut from, if the file says."""
+    first_sample: int = 0
+    """MNE's ``first_samp``: the number that its events give the first sample."""
     positions: Callable[[], Mapping[str, np.ndarray]] = dict
     """Electrode positions by channel name: x right, y front, z up, in any unit."""
     finite: bool = False
@@ -125,9 +129,7 @@ def check_sfreq(sfreq: float) -> None:
 
 def damaged(fault: str) -> HarmonizeError:
     """The error for a file that breaks its format."""
-    return HarmonizeError(
-        f"it is truncated or corrupt: {fault}. Copy or export it again, or use --skip-bad."
-    )
+    return HarmonizeError(f"it is truncated or corrupt: {fault}. Copy or export it again.")
 
 
 @contextmanager

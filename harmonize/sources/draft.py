@@ -45,6 +45,8 @@ _DESCRIBING = {
 
 def write_recipe(path: Path, output: Path, *, overwrite: bool = False) -> list[Survey]:
     """Write a recipe for the recordings in ``path``, and return what was found in them."""
+    if output.suffix.lower() in (".json", ".toml"):
+        raise HarmonizeError(f"The draft is commented YAML, so {output} should end in .yaml.")
     if os.path.lexists(output) and not (overwrite and output.is_file()):
         raise HarmonizeError(f"{output} exists. Name another file with -o, or add --overwrite.")
     text, surveys = draft_recipe(path, output.absolute().parent)

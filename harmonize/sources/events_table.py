@@ -72,6 +72,12 @@ def _onsets(table: Table, contents: Contents) -> np.ndarray:
     values = table.numbers(heading)
     sfreq = max((channel.sfreq for channel in contents.channels), default=1.0)
     if key in _SAMPLES or unit in _SAMPLES:
+        if contents.first_sample:
+            raise HarmonizeError(
+                f"the recording's first sample is number {contents.first_sample}, so '{heading}' "
+                "could count from there, as MNE's events do, or from 0. Give a column 'onset' "
+                "instead, in seconds from the first sample."
+            )
         return onsets_of_samples(values, sfreq, contents.clock)
     if unit not in _UNITS:
         raise HarmonizeError(f"'{heading}' has an unknown unit. Use (s), (ms) or (samples).")

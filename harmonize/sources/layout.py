@@ -11,6 +11,8 @@ _KEYWORDS = {
     "session": re.compile(r"ses|sess|session|day|visit", re.I),
     "run": re.compile(r"r|run|block|rec|part", re.I),
 }
+_OCCASION = re.compile(r"(19|20)\d\d-?[01]\d-?[0-3]\d|train(ing)?|test(ing)?|eval(uation)?", re.I)
+"""Names of occasions, which are never people."""
 # From the finest to the coarsest: at every change between letters and digits; at separators; at /.
 _TOKENS = (r"\d+|[^\W\d_]+|.", r"[^/_\-. ]+|.", r"[^/]+|.")
 
@@ -45,6 +47,10 @@ def _pattern(columns: Sequence[tuple[str, ...]]) -> str:
         if announced:
             named[field] = max(announced, key=lambda column: len(set(column)) > 1)
             fields[named[field]] = field
+    for column in columns:
+        is_free = "session" not in named and column not in fields and len(set(column)) > 1
+        if is_free and all(map(_OCCASION.fullmatch, column)):
+            named["session"], fields[column] = column, "session"
     unnamed = list(dict.fromkeys(c for c in columns if len(set(c)) > 1 and c not in fields))
     free = [field for field in FIELDS if field not in named]
     if len(unnamed) < len(free) and "session" in free:

@@ -16,6 +16,7 @@ from .settle import settle
 
 _KINDS: dict[str, Kind] = {"eeg": "eeg", "stim": "trigger"}
 _BLOCK_VALUES = 2_000_000
+_MIN_TRIAL_SECONDS = 0.25
 _LOG_LEVEL = threading.RLock()
 
 
@@ -83,6 +84,7 @@ def raw_contents(raw: Any, *, unit: str = "V", factors: np.ndarray | None = None
         read=read,
         codes=lambda index: raw.get_data([index])[0],
         events={ANNOTATIONS: events},
+        first_sample=int(raw.first_samp),
         positions=partial(_positions, raw.info),
     )
 
@@ -95,8 +97,12 @@ def epochs_contents(epochs: Any) -> Contents:
     codes = epochs.events[:, 2].tolist()
     joined = join_epochs(data, _channels(epochs, "V"), float(epochs.tmin))
     metadata = {} if epochs.metadata is None else dict(epochs.metadata.items())
+    # Events keep counting at the rate of the Raw, and an EpochsArray's default ones are no times.
+    onsets = epochs.events[:, 0] / float(np.ravel(epochs._raw_sfreq)[0])
+    are_times = len(onsets) > 1 and (np.diff(onsets) > _MIN_TRIAL_SECONDS).all()
     return replace(
         joined,
+        epoch_onsets=tuple(onsets.tolist()) if are_times else (),
         events={
             "event_id": list(map(Event, joined.epochs, (names.get(c, c) for c in codes))),
             "codes": list(map(Event, joined.epochs, codes)),

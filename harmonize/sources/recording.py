@@ -42,6 +42,8 @@ class Recording:
     """(start, stop) samples marked bad. A trial that overlaps one is dropped and counted."""
     missing: tuple[tuple[str, str], ...] = ()
     """(electrode, reason) for those left out as "declared bad", "flat" or "non-finite"."""
+    reference: str = ""
+    """The site that the signal is measured against, if the file shows it."""
     notes: tuple[str, ...] = ()
     """Whatever else was left out, guessed or repaired. Equal notes are merged across a source, so
     a note names no recording, subject or path."""

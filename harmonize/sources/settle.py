@@ -1,6 +1,7 @@
 """From any format's contents to a recording: one spelling, one vocabulary and one unit."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from fractions import Fraction
 from itertools import pairwise
 
@@ -14,6 +15,9 @@ from .channels import choose, roles
 from .contents import Contents, check_channel_count, check_sfreq
 from .events import Carriers, carriers, count_events, find_cues, interruptions, own_labels
 from .recording import Cue, Recording
+
+_ZERO = 0.5
+"""Microvolts: an integer format may be unable to hold zero exactly."""
 
 
 def settle(
@@ -77,6 +81,9 @@ def settle(
     kept = [row for row in range(len(signal)) if row not in faults]
     if not kept:
         raise HarmonizeError("all its electrodes are flat or non-finite. Leave the recording out.")
+    # Software that keeps the reference as a channel fills it with zeros.
+    zero = [row for row, fault in faults.items() if fault == "flat" and abs(signal[row, 0]) < _ZERO]
+    reference = choice.reference or (choice.electrodes[zero[0]] if len(zero) == 1 else "")
     signal = _compact(signal, kept)
 
     size = typical_size(signal, sfreq)
@@ -99,7 +106,8 @@ def settle(
         signal=signal,
         sfreq=sfreq,
         electrodes=electrodes,
-        cues=tuple(cues),
+        reference=reference,
+        cues=_at_true_onsets(cues, contents),
         breaks=tuple(sorted({sample for sample in breaks if 0 < sample < length})),
         cue_to_epoch=_cue_to_epoch(contents.epochs, sfreq, length),
         bad_spans=tuple(
@@ -118,6 +126,14 @@ def _cue_to_epoch(zeros: Sequence[float], sfreq: float, length: int) -> int:
         return 0
     cue = round(zeros[0] * sfreq)
     return min(max(cue, 0), length // len(zeros) - 1) - cue
+
+
+def _at_true_onsets(cues: Iterable[Cue], contents: Contents) -> tuple[Cue, ...]:
+    """Give the cues of epochs their times in the original recording, where those are known."""
+    if not contents.epoch_onsets:
+        return tuple(cues)
+    zeros, onsets = np.array(contents.epochs), contents.epoch_onsets
+    return tuple(replace(cue, onset=onsets[np.abs(zeros - cue.onset).argmin()]) for cue in cues)
 
 
 def _carriers(contents: Contents, source: Source) -> tuple[Carriers, list[str]]:

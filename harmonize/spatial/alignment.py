@@ -25,8 +25,13 @@ def without_rounding(covariance: np.ndarray) -> np.ndarray:
     real = variances > max(_ABSOLUTE_FLOOR, _RELATIVE_FLOOR * variances[-1])
     # Average-referenced data saved as integers keep their quantisation noise in the common mode.
     # Otherwise the common mode is among the strongest directions, never the weakest by far.
-    if n > 2 and covariance.sum() / n < min(0.2 * variances[1], 1e-3 * variances.mean()):
-        real[0] = False
+    if real.sum() > 1 and n > 2:
+        weakest = np.argmax(real)
+        is_common_mode = directions[:, weakest].sum() ** 2 > n / 2
+        if is_common_mode and variances[weakest] < min(
+            0.2 * variances[weakest + 1], 1e-3 * variances.mean()
+        ):
+            real[weakest] = False
     if real.all():
         return covariance
     factor = directions[:, real] * np.sqrt(variances[real])

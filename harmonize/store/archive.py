@@ -29,7 +29,9 @@ class Archive(Location):
             with zipfile.ZipFile(_Ranges(parent, key, size)) as archive:
                 members = archive.infolist()
         except (zipfile.BadZipFile, OSError, ValueError, NotImplementedError) as error:
-            raise self._broken(str(error)) from None
+            raise HarmonizeError(
+                f"{self.name} is not a whole zip file ({error}). Copy it again."
+            ) from None
         roots = [m.filename for m in members if m.filename.rpartition("/")[2] == "zarr.json"]
         folder = min(roots, key=len, default="").removesuffix("zarr.json")
         self._members = {
@@ -39,9 +41,6 @@ class Archive(Location):
         if isinstance(parent, Remote):
             parent.begin_caching(repr([(m.filename, m.CRC) for m in members]).encode())
 
-    def _broken(self, cause: str) -> HarmonizeError:
-        return HarmonizeError(f"{self.name} is not a whole zip file ({cause}). Copy it again.")
-
     def _start(self, key: str) -> int:
         if key not in self._members:
             raise FileNotFoundError(key)
@@ -49,7 +48,7 @@ class Archive(Location):
             offset = self._members[key][0]
             header = self._parent.get(self._key, max(offset, 0), offset + _LOCAL_HEADER.size)
             if len(header) != _LOCAL_HEADER.size or not header.startswith(b"PK\x03\x04"):
-                raise self._broken(f"{key} has no header")
+                raise FileNotFoundError(key)  # the other members can still be read
             self._starts[key] = offset + len(header) + sum(_LOCAL_HEADER.unpack(header)[1:])
         return self._starts[key]
 
@@ -63,7 +62,7 @@ class Archive(Location):
             packed = self._parent.get(self._key, first, first + size)
             return zlib.decompressobj(-15).decompress(packed, stop or _MAX_INFLATED)[start:]
         except zlib.error:
-            raise self._broken(f"{key} is neither stored nor deflated") from None
+            raise FileNotFoundError(key) from None
 
 
 class _Ranges(io.RawIOBase):

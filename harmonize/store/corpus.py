@@ -17,7 +17,7 @@ from .montage import Montage
 from .reader import Store
 from .selection import Values, matching, trial_indices
 from .space import Space
-from .view import Mixing, View, ViewOptions, apply_cutter, fit_view, remix
+from .view import Mixing, View, ViewOptions, apply_cutter, fit_view, narrowed, remix
 from .view_options import checked_settings, view_channels
 
 if TYPE_CHECKING:
@@ -195,7 +195,7 @@ class Corpus:
         changes = {k: v for k, v in changes.items() if v != getattr(self._options, k)}
         if fit_on is not None:
             changes["fit_rows"] = np.unique(self._rows[trial_indices(fit_on, len(self))])
-        viewed = self._viewed(replace(self._options, **changes)) if changes else self
+        viewed = self._viewed(changes) if changes else self
         if min_r2 is None:
             return viewed
         worst = viewed.expected_r2.min(axis=0)
@@ -252,7 +252,11 @@ class Corpus:
         chunks = self._rows[order] // self._store.signal.rows
         yield from np.split(order, np.flatnonzero(np.diff(chunks)) + 1)
 
-    def _viewed(self, options: ViewOptions) -> "Corpus":
+    def _viewed(self, changes: dict[str, Any]) -> "Corpus":
+        options = replace(self._options, **changes)
+        is_within = set(options.channels) <= set(self.channels)
+        if self._view and is_within and set(changes) <= {"align", "channels"}:
+            return replace(self, _view=narrowed(self._view, options))
         view = fit_view(self._store, self._rows, self._stored_domains, options)
         if self._view and any(self._view.mixings):
             view = remix(view, self._view.mixings)

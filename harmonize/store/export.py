@@ -1,22 +1,28 @@
 """Copy a corpus, or a selection of it, to hand on."""
 
 import logging
-from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from ..errors import HarmonizeError
-from ..spatial.types import Graph
 from ..tasks import running
 from .arrays import ArraySpec
 from .corpus import Corpus, open_corpus
-from .destination import Sink, writing_to
+from .destination import Sink
 from .licenses import forbids_derivatives, license_warnings
 from .location import PathLike
-from .manifest import ExportEntry, Manifest
-from .writer import DomainWriter, WrittenChunk, WrittenDomains, finish, signal_spec, write_chunk
+from .manifest import ExportEntry
+from .redaction import graph_of, manifest_of
+from .writer import (
+    DomainWriter,
+    WrittenChunk,
+    WrittenDomains,
+    finish,
+    signal_spec,
+    write_chunk,
+    writing_to,
+)
 
 log = logging.getLogger("harmonize")
 _INT16_PEAK = 2**15 - 1
@@ -36,8 +42,8 @@ def export(
     """Copy a corpus or a selection to a folder, a .zip or a URL, with a data card.
 
     ``compress`` is lossless. ``int16`` halves the size; the manifest and the card state the error.
-    A source whose licence forbids derivatives needs ``allow_no_derivatives``. Nothing of subjects
-    outside a selection is copied.
+    A source whose licence forbids derivatives needs ``allow_no_derivatives``. The trials,
+    covariances, matrices and names of subjects outside a selection stay behind.
     """
     chosen = corpus if isinstance(corpus, Corpus) else open_corpus(corpus)
     if chosen._view is not None:
@@ -47,7 +53,7 @@ def export(
         )
     if len(np.unique(chosen._rows)) < len(chosen):
         raise HarmonizeError("The selection holds a trial twice. Select each trial once.")
-    manifest = _manifest_of(chosen)
+    manifest = manifest_of(chosen)
     barred = [source for source in manifest.sources if forbids_derivatives(source)]
     if barred and not allow_no_derivatives:
         raise HarmonizeError(
@@ -73,7 +79,7 @@ def export(
             target,
             len(chosen._stored_domains),
             chosen.channels,
-            _graph_of(chosen),
+            graph_of(chosen),
             compressed=compress,
         )
         domains = [partial(_copy_domains, chosen, writer, *c) for c in enumerate(writer.chunks())]
@@ -106,69 +112,3 @@ def _copy_chunk(corpus: Corpus, sink: Sink, spec: ArraySpec, index: int) -> Writ
 
 def _copy_domains(corpus: Corpus, writer: DomainWriter, index: int, rows: range) -> WrittenDomains:
     return writer.write(index, corpus._store.space(corpus._stored_domains[rows]))
-
-
-def _graph_of(corpus: Corpus) -> Graph:
-    """The priors sum up domains' covariances, so they are made anew from the domains that stay."""
-    old = corpus._store.graph
-    if len(corpus._stored_domains) == corpus._store.n_domains:
-        return old
-    from ..spatial.graph import fit_graph
-
-    space = corpus._space
-    bare = Graph(electrodes=old.electrodes, weights=old.weights, priors=old.priors[:0])
-    priors = fit_graph("adaptive", space.domains(), old.electrodes, start=bare).priors
-    tuned = {name: w for name, w in old.source_weights.items() if name in set(space.source)}
-    return replace(old, priors=priors, source_weights=tuned)
-
-
-def _manifest_of(corpus: Corpus) -> Manifest:
-    """The manifest with no word of the sources, subjects and runs that are not selected."""
-    manifest, columns = corpus._manifest, corpus._columns
-    if len(corpus) == corpus._store.signal.shape[0]:
-        return manifest
-    keys = ("source", "subject", "session", "run")
-    runs = set(zip(*(columns[key] for key in keys), strict=True))
-    subjects = dict.fromkeys(zip(columns["source"], columns["subject"], strict=True))
-    names = dict.fromkeys(source for source, _ in subjects)
-
-    def is_kept(entry: Any) -> bool:
-        return tuple(getattr(entry, key) for key in keys) in runs
-
-    recipe = manifest.recipe
-    changes: dict[str, Any] = {
-        "sources": tuple(
-            _source_of(name, recipe.sources, [s for source, s in subjects if source == name])
-            for name in names
-        ),
-        "labels": recipe.labels if corpus.labels == manifest.labels else corpus.labels,
-    }
-    if recipe.montage not in ("union", "intersection", *names):
-        changes["montage"] = corpus.channels
-    return manifest.model_copy(
-        update={
-            "recipe": recipe.model_copy(update=changes),
-            "labels": corpus.labels,
-            "sources": tuple(source for source in manifest.sources if source.name in names),
-            "recordings": tuple(filter(is_kept, manifest.recordings)),
-            "dropped": tuple(
-                t for t in manifest.dropped if is_kept(t) and t.label in corpus.labels
-            ),
-            # The reason for skipping a duplicate names the other recording.
-            "skipped": tuple(
-                one.model_copy(update={"reason": "see the corpus that this was exported from"})
-                for one in manifest.skipped
-                if (one.source, one.subject) in subjects
-            ),
-        }
-    )
-
-
-def _source_of(
-    name: str, sources: tuple[dict[str, Any], ...], subjects: list[str]
-) -> dict[str, Any]:
-    """A source's recipe entry for some of its subjects."""
-    entries = [entry for entry in sources if entry["name"] == name]
-    # After an append, one entry's paths may name a subject who is not selected.
-    shared = {k: v for k, v in entries[0].items() if all(e.get(k) == v for e in entries)}
-    return shared | {"subjects": subjects}

@@ -65,6 +65,12 @@ class Folder(WritableLocation):
                     file.flush()
                     os.fsync(file.fileno())
             partial.replace(path)
+            if durable and os.name == "posix":  # the new name must be on the disk too
+                folder = os.open(path.parent, os.O_RDONLY)
+                try:
+                    os.fsync(folder)
+                finally:
+                    os.close(folder)
         except BaseException as error:
             partial.unlink(missing_ok=True)
             if isinstance(error, OSError):

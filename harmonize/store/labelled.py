@@ -86,6 +86,9 @@ def to_epochs(corpus: "Corpus") -> "mne.EpochsArray":
         volts[block] = corpus.read(block)
     volts *= 1e-6
     info = mne.create_info(list(corpus.channels), corpus.sfreq, "eeg").set_montage(MNE_MONTAGE)
+    if band := corpus._options.band or corpus._manifest.recipe.band:
+        with info._unlock():  # MNE has no public way to declare a filter that was applied elsewhere
+            info["highpass"], info["lowpass"] = band
     labels = corpus._columns["label"]
     codes = {name: code for code, name in enumerate(corpus.labels, 1) if name in set(labels)}
     events = np.zeros((len(corpus), 3), int)

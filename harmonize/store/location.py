@@ -2,6 +2,7 @@
 
 import os
 from abc import ABC, abstractmethod
+from contextvars import ContextVar
 from pathlib import Path
 
 from ..errors import HarmonizeError
@@ -9,6 +10,8 @@ from ..errors import HarmonizeError
 PathLike = str | os.PathLike[str]
 PRIVATE_PREFIX = ".harmonize-"
 """Starts the names of locks and half-written files."""
+REFETCHING: ContextVar[bool] = ContextVar("refetching", default=False)
+"""While set, what was kept of a remote location is distrusted, fetched again and replaced."""
 
 
 class Location(ABC):

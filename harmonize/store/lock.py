@@ -65,10 +65,7 @@ class Lock:
 
     def confirm(self) -> None:
         """Make sure that no other writer took over while this one was suspended."""
-        if self._location.size(self.key) is None:
-            raise HarmonizeError(
-                f"Another process took over {self._name} while this one was silent. Run again."
-            )
+        require_lock(self._location, self.key)
 
     def release(self, *, leave_trace: bool = False) -> None:
         """Give the lock up. A trace tells the next writer that what lies here is unfinished."""
@@ -78,6 +75,7 @@ class Lock:
         _HELD.discard(self.key)
         with suppress(OSError, HarmonizeError):  # a lock left behind lapses by itself
             if leave_trace:
+                self.confirm()
                 self._location.put(self.key, b"{}")
             else:
                 self._location.delete(self.key)
@@ -106,6 +104,15 @@ class Lock:
             return True
         except (FileNotFoundError, ValueError, KeyError, TypeError, psutil.NoSuchProcess):
             return False
+
+
+def require_lock(location: WritableLocation, key: str) -> None:
+    """Raise unless the lock with this key still stands."""
+    if location.size(key) is None:
+        raise HarmonizeError(
+            f"The lock on {location.name} is gone: another process took over while this one was "
+            "silent, or a cluster's workers do not share that storage. Run again."
+        )
 
 
 def _machine() -> str:

@@ -50,6 +50,8 @@ class RecordingEntry(_Entry):
     """Electrode -> why it was not used."""
     unselected: dict[str, int] = {}
     """The number of cues of each label that the recipe's `labels` left out."""
+    notes: tuple[str, ...] = ()
+    """Those of its source's notes that it gave."""
 
 
 class DroppedTrial(_Entry):

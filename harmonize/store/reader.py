@@ -1,8 +1,9 @@
 """Checked reads of a stored corpus. A lost or altered chunk is an error, never fill values."""
 
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -10,11 +11,12 @@ from ..electrodes import SITES
 from ..errors import HarmonizeError
 from ..spatial.types import Graph
 from .arrays import checksum, raw_bytes
-from .location import Location
+from .location import REFETCHING, Location
 from .root import read_root
 from .schema import COLUMNS
 from .space import PER_DOMAIN, Space
 
+T = TypeVar("T")
 _REMOTE_THREADS = 8
 
 
@@ -43,18 +45,31 @@ class Store:
             "again; otherwise `harmonize verify` lists the damage, and it needs a fresh copy."
         )
 
+    def _checked(self, key: str, read: Callable[[], T]) -> T:
+        """Read a chunk. Remote bytes that fail their check get a second chance, past any cache."""
+        try:
+            return read()
+        except (FileNotFoundError, ValueError) as error:
+            if not self.location.is_remote or REFETCHING.get():
+                state = f"damaged ({error})" if isinstance(error, ValueError) else "missing"
+                raise self.damage(f"chunk {key} is {state}") from None
+        self._last_chunk, token = None, REFETCHING.set(True)
+        try:
+            return self._checked(key, read)
+        finally:
+            REFETCHING.reset(token)
+
     def chunk(self, name: str, index: int) -> np.ndarray:
         """The rows of one chunk of any array but the signal, whose trials are checked singly."""
         spec = self.root.arrays[name]
-        try:
+
+        def read() -> np.ndarray:
             data = self.location.get(spec.key(index))
             if f"{checksum(data):016x}" != self.root.checksums[name][index]:
                 raise ValueError("its checksum differs")
             return spec.decode(data)[: len(spec.rows_of(index))]
-        except FileNotFoundError:
-            raise self.damage(f"chunk {spec.key(index)} is missing") from None
-        except ValueError as error:
-            raise self.damage(f"chunk {spec.key(index)} is damaged ({error})") from None
+
+        return self._checked(spec.key(index), read)
 
     def array(self, name: str, rows: np.ndarray | None = None) -> np.ndarray:
         """An array, or some of its rows; only the chunks that hold them are fetched."""
@@ -150,12 +165,7 @@ class Store:
         sums = self.checksums
 
         def fetch(chunk: int) -> None:
-            try:
-                self._fill(out, chunk, wanted[chunk], sums)
-            except FileNotFoundError:
-                raise self.damage(f"chunk {spec.key(chunk)} is missing") from None
-            except ValueError as error:
-                raise self.damage(f"chunk {spec.key(chunk)} is damaged ({error})") from None
+            self._checked(spec.key(chunk), partial(self._fill, out, chunk, wanted[chunk], sums))
 
         if self.location.is_remote and len(wanted) > 1:
             with ThreadPoolExecutor(_REMOTE_THREADS) as pool:

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 from ..errors import HarmonizeError, import_extra
 from .folder import Folder
-from .location import PathLike, WritableLocation
+from .location import REFETCHING, PathLike, WritableLocation
 
 T = TypeVar("T")
 _PAUSES = (0.05, 0.1, 0.2, 0.4, 0.8, 1.6, 3.2)
@@ -91,14 +91,15 @@ class Remote(WritableLocation):
         if self._cache is None or self._edition is None:
             return self._fetch(key, start, stop)
         entry = hashlib.sha256(self._edition + f"{key}|{start}|{stop}".encode()).hexdigest()
-        with suppress(FileNotFoundError):
-            return self._cache.get(entry)
+        if not REFETCHING.get():
+            with suppress(FileNotFoundError):
+                return self._cache.get(entry)
         data = self._fetch(key, start, stop)
         self._cache.put(entry, data)
         return data
 
     def _fetch(self, key: str, start: int, stop: int | None) -> bytes:
-        if (kept := self._unranged) and kept[0] == key:
+        if (kept := self._unranged) and kept[0] == key and not REFETCHING.get():
             return kept[1][start:stop]
         ranged = {} if (start, stop) == (0, None) else {"start": start, "end": stop}
         data: bytes = self._call(lambda filesystem, path: filesystem.cat_file(path, **ranged), key)

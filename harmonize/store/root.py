@@ -66,8 +66,8 @@ def read_root(location: Location) -> Root:
         data = location.get(ROOT_KEY, 0, None if isinstance(location, Remote) else _MAX_BYTES)
     except FileNotFoundError:
         raise NoCorpusError(
-            f"{location.name} holds no finished corpus. Check the path; if a build or export was "
-            "interrupted, run it again."
+            f"{location.name} holds no finished corpus. Give the path that `harmonize build` "
+            "wrote; if a build or export was interrupted, run it again."
         ) from None
     if isinstance(location, Remote):
         location.begin_caching(data)

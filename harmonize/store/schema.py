@@ -47,7 +47,8 @@ VARIABLES = {
     "tuned_graph": Variable(("tuned_source", *_PAIR), "float64", "fine-tuned edge weights"),
 }
 OPTIONAL = ("priors", "tuned_source", "tuned_graph")
-COLUMNS = ("source", "subject", "session", "run", "label", "onset", "domain_index")
+RECORDING_KEYS = ("source", "subject", "session", "run")
+COLUMNS = (*RECORDING_KEYS, "label", "onset", "domain_index")
 """The description of each trial, stored as coordinates of the signal."""
 
 

@@ -1,6 +1,6 @@
 """Which trials a selection means. A value that matches nothing is an error, not an empty set."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -17,24 +17,25 @@ def matching(columns: Mapping[str, np.ndarray], name: str, wanted: Values) -> np
     values = [wanted] if isinstance(wanted, str) or not isinstance(wanted, Iterable) else wanted
     pairs = list(zip(columns["source"], columns[name], strict=True))
     distinct = dict.fromkeys(pairs)
+    spellers: dict[str, Callable[[str], str]] = {"source": str, "label": canonical_label}
+    spell = spellers.get(name, identifier)
+    index: dict[str, list[tuple[str, str]]] = {}
+    for pair in distinct:
+        index.setdefault(spell(pair[1]), []).append(pair)
+    sources = {source for source, _ in distinct} if name == "subject" else set()
     found = set()
     for text in map(str, values):
-        hits = [pair for pair in distinct if _means(text, name, *pair)]
+        hits = [*index.get(spell(text), ())]
+        for source in sources:
+            if text.startswith(f"{source}/"):
+                own = index.get(spell(text.removeprefix(f"{source}/")), ())
+                hits += [pair for pair in own if pair[0] == source]
         if not hits:
             raise HarmonizeError(
                 f"No trial has the {name} '{text}'. {suggestion(text, (v for _, v in distinct))}"
             )
         found.update(hits)
     return np.array([pair in found for pair in pairs])
-
-
-def _means(text: str, name: str, source: str, value: str) -> bool:
-    if name == "source":
-        return text == value
-    if name == "label":
-        return canonical_label(text) == value
-    spellings = {text, text.removeprefix(f"{source}/")} if name == "subject" else {text}
-    return identifier(value) in map(identifier, spellings)
 
 
 def trial_indices(chosen: Any, n: int) -> np.ndarray:

@@ -16,6 +16,7 @@ from .fingerprint import fingerprint
 from .location import PRIVATE_PREFIX, PathLike, WritableLocation, location_at
 from .reader import DamageError, Store
 from .root import ROOT_KEY
+from .schema import RECORDING_KEYS
 
 _DOMAINS_AT_ONCE = 64
 
@@ -115,9 +116,7 @@ def _whose(store: Store, rows: list[int]) -> str:
     """The trials, by recording."""
     groups: dict[str, list[int]] = {}
     for row in rows:
-        source, subject, session, run = (
-            store.columns[key][row] for key in ("source", "subject", "session", "run")
-        )
+        source, subject, session, run = (store.columns[key][row] for key in RECORDING_KEYS)
         groups.setdefault(f"{source}/{subject}, session {session}, run {run}", []).append(row)
     parts = [f"{_ranges(own)} ({whose})" for whose, own in groups.items()]
     return f": trial{'s' * (len(rows) > 1)} {', '.join(parts)}" if rows else ""

@@ -1,5 +1,6 @@
 """Views: another montage, interpolation, alignment, band or window, as one more matrix."""
 
+import logging
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import reduce
@@ -84,16 +85,25 @@ def fit_view(store: Store, rows: np.ndarray, domains: np.ndarray, options: ViewO
         known, space = space.electrodes, _reinterpolate(store, space, options, blocks())
         recovery = np.eye(len(space.electrodes))[:, indices(known, space.electrodes)] @ recovery
     else:
-        kept = indices(options.channels, space.channels)
-        space = replace(
-            space,
-            channels=options.channels,
-            interpolation=space.interpolation[:, kept],
-            expected_r2=space.expected_r2[:, kept],
-        )
+        space = _at(space, options.channels)
     if cutter := options.cutter(store):
         space = _measure(space, blocks(cutter))
     return _finish(options, space, recovery, (None,) * len(distinct)).take(repeats)
+
+
+def narrowed(view: View, options: ViewOptions) -> View:
+    """A view at some of its channels or with another alignment, with nothing else fitted again."""
+    return _finish(options, _at(view.space, options.channels), view.recovery, view.mixings)
+
+
+def _at(space: Space, channels: tuple[str, ...]) -> Space:
+    kept = indices(channels, space.channels)
+    return replace(
+        space,
+        channels=channels,
+        interpolation=space.interpolation[:, kept],
+        expected_r2=space.expected_r2[:, kept],
+    )
 
 
 def remix(view: View, mixings: tuple[Mixing | None, ...]) -> View:
@@ -209,9 +219,17 @@ def _reinterpolate(
     ):
         if method == "wpli":
             domains = _with_wpli(domains, blocks, store)
-        graph = fit_graph(method, domains, electrodes)
+        # A graph file's weights saw none of these trials. Its priors cannot be told from theirs.
+        given = recipe.graph and method == recipe.interpolation
+        start = replace(graph, priors=graph.priors[:0], source_weights={}) if given else None
+        if given:
+            logging.getLogger("harmonize").warning(
+                "The weights of %s are kept, but the priors are fitted anew without it.",
+                recipe.graph,
+            )
+        graph = fit_graph(method, domains, electrodes, start=start)
     elif electrodes != space.electrodes:
-        graph = fit_graph(method, domains, electrodes, start=graph)
+        graph = fit_graph(method, [], electrodes, start=graph)
     space = space.on(graph)
     return interpolated_space(
         domains,

@@ -50,14 +50,20 @@ def _too_wide(key: str, asked: Sequence[float], stored: Sequence[float]) -> Harm
     )
 
 
-def view_channels(store: Store, montage: Montage, domains: np.ndarray) -> tuple[str, ...]:
-    """A montage's channels. Union and intersection are over the given stored domains."""
-    if not isinstance(montage, str):
-        return resolve_montage(montage, [])
+def cap_channels(store: Store, montage: Montage, domains: np.ndarray) -> tuple[str, ...]:
+    """A montage's electrodes, stored or not. Union and intersection are over the given domains."""
     sources, cap = store.owners[0], store.array("cap")
-    rows = np.unique(domains) if montage in ("union", "intersection") else range(len(cap))
-    caps = [(sources[row], tuple(compress(store.electrodes, cap[row]))) for row in rows]
-    channels = resolve_montage(montage, caps)
+    is_relative = isinstance(montage, str) and montage in ("union", "intersection")
+    rows = np.unique(domains) if is_relative else range(len(cap))
+    caps = ((sources[row], tuple(compress(store.electrodes, cap[row]))) for row in rows)
+    return resolve_montage(montage, caps)
+
+
+def view_channels(store: Store, montage: Montage, domains: np.ndarray) -> tuple[str, ...]:
+    """A view's channels. A montage given by name means only channels that the store holds."""
+    channels = cap_channels(store, montage, domains)
+    if not isinstance(montage, str):
+        return channels
     lost = [name for name in channels if name not in store.channels]
     # A union corpus lacks only electrodes that came with an append, which said so.
     if lost and store.manifest.recipe.montage != "union":

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,16 +13,24 @@ from ..spatial.types import Graph
 from ..temporal.windows import time_axis
 from .arrays import CHUNK_BYTES, INT16_FILL, ArraySpec, checksum, raw_bytes, row_bytes
 from .corpus import signal_units
-from .destination import Destination, Sink
+from .destination import Destination, Mode, Sink
 from .fingerprint import fingerprint
+from .location import PathLike, is_zip
 from .manifest import Manifest, SourceEntry
 from .root import Root
 from .schema import COLUMNS, VARIABLES, attributes
 from .space import PER_DOMAIN, Space
+from .tree_commit import writing_to_tree
+from .zip_commit import writing_to_zip
 
 _MIN_TRIALS, _MAX_TRIALS = 32, 1024  # in a chunk, unless that would pass CHUNK_BYTES
 _MAX_DOMAINS = 24
 _MATRICES = ("covariance", "interpolation", "alignment")
+
+
+def writing_to(place: PathLike, mode: Mode) -> AbstractContextManager[Destination]:
+    """Lock a folder, URL or zip for writing, and commit to it when the block ends."""
+    return writing_to_zip(place, mode) if is_zip(place) else writing_to_tree(place, mode)
 
 
 @dataclass(frozen=True)
@@ -48,7 +57,6 @@ class DomainWriter:
     specs: dict[str, ArraySpec]
     channels: tuple[str, ...]
     graph: Graph
-    durable: bool
 
     @classmethod
     def at(
@@ -67,7 +75,7 @@ class DomainWriter:
             name: _spec(destination, name, (n_domains, *shape), most, compressed)
             for name, shape in zip(_MATRICES, [(e, e), (c, e), (c, c)], strict=True)
         }
-        return cls(destination.sink, specs, channels, graph, destination.previous is not None)
+        return cls(destination.sink, specs, channels, graph)
 
     def chunks(self) -> list[range]:
         """The domains of each chunk."""
@@ -77,7 +85,7 @@ class DomainWriter:
     def write(self, index: int, space: Space) -> WrittenDomains:
         """Write one chunk, given the space of its domains."""
         sums = {
-            name: _put(self.sink, spec, index, getattr(space, name), self.durable)
+            name: _put(self.sink, spec, index, getattr(space, name))
             for name, spec in self.specs.items()
         }
         small = [name for name in ("measured", *PER_DOMAIN) if name not in _MATRICES]
@@ -111,12 +119,10 @@ def signal_spec(
     )
 
 
-def write_chunk(
-    sink: Sink, spec: ArraySpec, index: int, trials: np.ndarray, *, durable: bool = False
-) -> WrittenChunk:
+def write_chunk(sink: Sink, spec: ArraySpec, index: int, trials: np.ndarray) -> WrittenChunk:
     """Write one chunk of the signal, given its trials in the stored type."""
     sums = np.array([checksum(raw_bytes(trial)) for trial in trials], np.uint64)
-    return WrittenChunk(_put(sink, spec, index, trials, durable), sums)
+    return WrittenChunk(_put(sink, spec, index, trials), sums)
 
 
 def finish(
@@ -159,7 +165,6 @@ def finish(
                     spec,
                     index,
                     values[start : start + spec.rows],
-                    domain_writer.durable,
                 )
                 for index, start in enumerate(range(0, len(values), spec.rows))
             ]
@@ -186,9 +191,9 @@ def _spec(
     )
 
 
-def _put(sink: Sink, spec: ArraySpec, index: int, block: np.ndarray, durable: bool) -> str:
+def _put(sink: Sink, spec: ArraySpec, index: int, block: np.ndarray) -> str:
     data = spec.encode(block)
-    sink.put(spec.key(index), data, durable=durable)
+    sink.put(spec.key(index), data)
     return f"{checksum(data):016x}"
 
 

@@ -16,6 +16,24 @@ def time_axis(window: tuple[float, float], sfreq: float) -> np.ndarray:
     return (round(start * sfreq) + np.arange(round((end - start) * sfreq))) / sfreq
 
 
+def dead_spans(signal: np.ndarray, min_length: int) -> list[tuple[int, int]]:
+    """(start, stop) of the stretches in which no row of (electrode, sample) data changes."""
+
+    def runs(still: np.ndarray) -> list[tuple[int, int]]:
+        starts, stops = np.flatnonzero(np.diff(still, prepend=False, append=False)).reshape(-1, 2).T
+        long = stops + 1 - starts >= min_length
+        return list(zip(starts[long].tolist(), (stops[long] + 1).tolist(), strict=True))
+
+    # The first row says where to look, so the others are hardly read.
+    return [
+        (start + first, start + last)
+        for start, stop in runs(signal[0, 1:] == signal[0, :-1])
+        for first, last in runs(
+            (signal[:, start + 1 : stop] == signal[:, start : stop - 1]).all(axis=0)
+        )
+    ]
+
+
 def place_windows(
     samples: Sequence[int],
     labels: Sequence[str],
@@ -24,6 +42,7 @@ def place_windows(
     n_samples: int,
     breaks: Sequence[int] = (),
     bad_spans: Sequence[tuple[int, int]] = (),
+    dead: Sequence[tuple[int, int]] = (),
     cue_to_epoch: int = 0,
 ) -> list[slice | str]:
     """For each cue, the unbroken stretch that holds its window, or the reason to drop it.
@@ -44,9 +63,11 @@ def place_windows(
         # The cue counts too: in joined epochs, a late window could lie wholly in the next one.
         edge = bisect_right(edges, min(start, anchor))
         if not 0 < edge < len(edges) or max(stop, anchor) > edges[edge]:
-            return "the window crosses a gap or seam"
+            return "the window crosses a gap, a seam or the edge of an epoch"
         if any(bad_start < stop and start < bad_stop for bad_start, bad_stop in bad_spans):
             return "the window overlaps a span marked bad"
+        if any(first <= start and stop <= last for first, last in dead):
+            return "every electrode is flat in the window"
         return slice(edges[edge - 1], edges[edge])
 
     placed: list[slice | str] = []

@@ -4,6 +4,7 @@ import pytest
 import yaml
 
 import harmonize
+from harmonize.sources.layout import infer_pattern
 from tests.files import test_bids
 from tests.files import writers as w
 from tests.files.writers import take
@@ -130,3 +131,13 @@ def test_a_bad_file_stops_the_build_unless_it_is_skipped(cli, folder, tmp_path):
     stored = b"".join(path.read_bytes() for path in store.rglob("*") if path.is_file())
     assert b"S2/S2R1.edf" in stored
     assert str(tmp_path).encode() not in stored
+
+
+@pytest.mark.parametrize("occasions", [("20240101_", "20240108_"), ("train/", "test/")])
+def test_dates_and_splits_are_not_taken_for_people(occasions):
+    names = [f"{occasion}{person}.fif" for occasion in occasions for person in ("ann", "bob")]
+    assert infer_pattern(names) == f"{{session}}{occasions[0][-1]}{{subject}}.fif"
+
+
+def test_a_draft_is_not_written_under_another_syntaxs_name(cli, tmp_path):
+    assert ".yaml" in cli("init", tmp_path, "-o", tmp_path / "recipe.json").stderr

@@ -5,7 +5,15 @@ import xarray as xr
 import harmonize
 from harmonize import HarmonizeError
 from harmonize.simulate.study import Lab, write_study
-from tests.recordings import mean_covariance, part_of, relative_error
+from tests.recordings import (
+    EVENTS,
+    mean_covariance,
+    noise,
+    part_of,
+    recipe_for,
+    relative_error,
+    write_fif,
+)
 
 
 @pytest.fixture
@@ -79,6 +87,36 @@ def test_duplicates_and_conflicts_are_refused_and_change_nothing(study, store, c
     with pytest.raises(HarmonizeError, match=message):
         harmonize.append(store, recipe)
     assert (sorted(store.rglob("*")), harmonize.open_corpus(store).fingerprint) == before
+
+
+def test_a_label_outside_the_corpuss_list_is_added_only_by_name(tmp_path):
+    first = write_study(tmp_path / "a", [Lab(name="a", subjects=1)], labels=["right_hand"])
+    more = write_study(tmp_path / "b", [Lab(name="b", labels=["right_hand", "feet"])])
+    harmonize.build(first, tmp_path / "c")
+    assert harmonize.append(tmp_path / "c", part_of(more, subjects=[1])).labels == ("right_hand",)
+    grown = harmonize.append(tmp_path / "c", part_of(more, subjects=[2], labels=["feet"]))
+    assert (grown.labels, len(grown)) == (("right_hand", "feet"), 30)
+
+
+def test_a_subject_cannot_come_back_under_another_spelling(tmp_path):
+    def recipe(name, seed):
+        write_fif(tmp_path / str(seed) / name, noise(seed))
+        files = f"{tmp_path}/{seed}/s{{subject}}-{{session}}.fif"
+        return {"sources": [{"name": "lab", "files": files, "events": EVENTS}]}
+
+    harmonize.build(recipe("s1-a.fif", 0), tmp_path / "c")
+    with pytest.raises(HarmonizeError, match="two people"):
+        harmonize.append(tmp_path / "c", recipe("s01-b.fif", 1))
+    assert len(harmonize.append(tmp_path / "c", recipe("s1-b.fif", 2))) == 18
+
+
+def test_a_mended_file_is_no_longer_listed_as_skipped(tmp_path):
+    write_fif(tmp_path / "s1.fif", noise(1))
+    (tmp_path / "s2.fif").write_bytes(b"not EEG")
+    harmonize.build(recipe_for(tmp_path), tmp_path / "c", skip_bad=True)
+    write_fif(tmp_path / "s2.fif", noise(2))
+    grown = harmonize.append(tmp_path / "c", recipe_for(tmp_path), skip_bad=True)
+    assert (len(grown), grown.manifest["skipped"]) == (18, [])
 
 
 def test_a_compressed_copy_grows_but_a_rounded_one_does_not(study, store, tmp_path):

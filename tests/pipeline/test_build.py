@@ -4,6 +4,7 @@ import shutil
 import subprocess
 import sys
 
+import mne
 import numpy as np
 import pytest
 
@@ -114,6 +115,7 @@ def test_every_cue_is_a_trial_a_drop_or_counted_as_left_out(cli, tmp_path):
         ({"sfreq": 250, "band": [2, 100]}, r"s\d+.fif is sampled at 160 Hz"),
         ({"montage": "lap"}, "Did you mean 'lab'"),
         ({"band": [40, 2]}, "must rise"),
+        ({"sources": [{"name": "a", "moabb": "b", "band": [8, 30]}]}, "to the top level"),
         ({"windwo": [0, 1]}, "Did you mean 'window'"),
     ],
 )
@@ -128,6 +130,54 @@ def test_a_mistyped_event_is_pointed_out(lab, tmp_path, caplog):
     recipe["sources"][0]["events"] = {"L": "left_hand", "Q": "right_hand"}
     harmonize.build(recipe, tmp_path / "c")
     assert "No recording has an event for right_hand" in caplog.text
+
+
+def test_trials_in_a_dropout_are_dropped_or_pointed_out(tmp_path, caplog):
+    x = noise(0)
+    x[:, 27 * 160 :] = 0
+    write_fif(tmp_path / "s1.fif", x)
+    corpus = harmonize.build(recipe_for(tmp_path, band="none"), tmp_path / "c")
+    assert [trial["onset"] for trial in corpus.manifest["dropped"]] == [30, 34]
+    assert "In part of some trials every electrode is flat" in caplog.text
+
+
+def test_crowded_cues_are_pointed_out_or_refused(tmp_path, caplog):
+    write_fif(tmp_path / "s1.fif", noise(0), events=[(2, "L"), (2.02, "L"), (9, "R"), (15, "R")])
+    harmonize.build(recipe_for(tmp_path), tmp_path / "a")
+    assert "overlap by more than half" in caplog.text
+    write_fif(
+        tmp_path / "s1.fif", noise(0), events=[(second / 160, "L") for second in (5, 10, 15, 20)]
+    )
+    with pytest.raises(HarmonizeError, match="seconds or in samples"):
+        harmonize.build(recipe_for(tmp_path), tmp_path / "b")
+
+
+def test_labels_that_look_alike_are_folded_or_pointed_out(lab, tmp_path, caplog):
+    write_fif(tmp_path / "other" / "s1.fif", noise(7))
+    recipe = recipe_for(lab)
+    recipe["sources"] += recipe_for(tmp_path / "other", "other")["sources"]
+    recipe["sources"][1]["events"] = {"L": "left", "R": "RightHand"}
+    assert harmonize.build(recipe, tmp_path / "c").labels == ("left_hand", "right_hand", "left")
+    assert "other: Its label 'left' and another source's 'left_hand'" in caplog.text
+
+
+def test_epochs_keep_the_times_of_their_cues(tmp_path):
+    raw = mne.io.read_raw(write_fif(tmp_path / "s1.fif", noise(0)), verbose="error")
+    epochs = mne.Epochs(raw, tmin=-1, tmax=4, baseline=None, preload=True, verbose="error")
+    source = {"name": "lab", "mne": epochs.resample(200, verbose="error"), "events": EVENTS}
+    assert harmonize.build({"sources": [source]}, tmp_path / "c").trials.onset.tolist() == [
+        *range(2, 36, 4)
+    ]
+
+
+def test_samples_in_a_table_are_ambiguous_beside_a_cropped_fif(tmp_path):
+    raw = mne.io.read_raw(write_fif(tmp_path / "whole.fif", noise(0)), verbose="error")
+    raw.crop(5).save(tmp_path / "s1.fif", verbose="error")
+    (tmp_path / "s1.csv").write_text("sample,label\n1600,L\n")
+    recipe = recipe_for(tmp_path)
+    recipe["sources"][0]["events_table"] = "{file}.csv"
+    with pytest.raises(HarmonizeError, match="first sample is number 800"):
+        harmonize.build(recipe, tmp_path / "c")
 
 
 def test_a_bad_file_stops_the_build_unless_it_is_skipped_and_listed(cli, lab, tmp_path):

@@ -72,6 +72,13 @@ def test_average_referenced_input_has_one_rank_less_even_when_rounded(tmp_path):
     assert_projector(built(tmp_path), 8)
 
 
+def test_a_bridged_pair_takes_one_more_rank_from_rounded_average_referenced_input(tmp_path):
+    x = noise(0)
+    x[1] = x[0]
+    write_fif(tmp_path / "s1.fif", np.round(x - x.mean(axis=0), 1))
+    assert_projector(built(tmp_path), 7)
+
+
 def test_a_weak_but_real_direction_survives(tmp_path):
     x = noise(0)
     x[1] = x[0] + 0.02 * np.random.default_rng(1).standard_normal(x.shape[1])
@@ -84,6 +91,18 @@ def test_referencing_equals_mnes(tmp_path, reference, for_mne):
     write_fif(tmp_path / "s1.fif", noise(0))
     expected = built(tmp_path).to_mne().set_eeg_reference(for_mne, verbose="error").get_data()
     assert relative_error(built(tmp_path, reference=reference).to_mne().get_data(), expected) < 1e-5
+
+
+@pytest.mark.parametrize("shown_by", ["zeros", "names"])
+def test_files_already_at_the_reference_are_left_as_they_are(tmp_path, shown_by):
+    x, settings = noise(0), {"reference": "Cz", "align": "none", "montage": CAP}
+    write_fif(tmp_path / "s1.fif", x)
+    expected = built(tmp_path, **settings).read()
+    x, names = x - x[CAP.index("Cz")], CAP
+    if shown_by == "names":
+        x, names = x[x.any(axis=1)], [f"{name}-Cz" for name in CAP if name != "Cz"]
+    write_fif(tmp_path / "s1.fif", x, electrodes=names)
+    assert relative_error(built(tmp_path, **settings).read(), expected) < 1e-5
 
 
 def test_an_unmeasured_reference_is_interpolated_and_that_is_said(tmp_path):

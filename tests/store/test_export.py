@@ -1,5 +1,6 @@
 import json
 import shutil
+import zipfile
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ import zarr
 import harmonize
 from harmonize import HarmonizeError
 from harmonize.simulate.study import Lab, write_study
-from tests.recordings import noise, part_of, recipe_for, relative_error, write_fif
+from tests.recordings import CAP, noise, part_of, recipe_for, relative_error, write_fif
 
 
 @pytest.mark.parametrize("name", ["copy", "copy.zip"])
@@ -45,6 +46,16 @@ def test_a_folder_zipped_by_hand_opens(small, tmp_path):
     )
 
 
+def test_verify_names_the_trials_of_a_damaged_zip_member(small, tmp_path):
+    harmonize.export(small, tmp_path / "c.zip")
+    with zipfile.ZipFile(tmp_path / "c.zip") as archive:
+        offset = archive.getinfo("signal/c/3/0/0").header_offset
+    with (tmp_path / "c.zip").open("rb+") as file:
+        file.seek(offset)
+        file.write(b"x")
+    assert harmonize.verify(tmp_path / "c.zip").damaged_trials == tuple(range(102, 120))
+
+
 def test_a_cut_zip_is_refused_and_left_alone(small, tmp_path):
     harmonize.export(small, tmp_path / "c.zip")
     with pytest.raises(HarmonizeError, match="--overwrite"):
@@ -57,12 +68,18 @@ def test_a_cut_zip_is_refused_and_left_alone(small, tmp_path):
 
 def test_a_selection_leaves_the_other_subjects_behind(tmp_path):
     for seed, name in enumerate(["kept", "SECRET"]):
-        write_fif(tmp_path / f"s{name}.fif", noise(seed), events=[(2, "L"), (9, "R"), (39, "L")])
+        x, names = noise(seed, electrodes=[*CAP, "EOG"]), [*CAP, f"EOG {name}"]
+        write_fif(
+            tmp_path / f"s{name}.fif", x, electrodes=names, events=[(2, "L"), (9, "R"), (39, "L")]
+        )
     (tmp_path / "sSECRET2.fif").write_bytes(b"unreadable")
     recipe = recipe_for(tmp_path)
     recipe["sources"][0]["subjects"] = ["kept", "SECRET", "SECRET2"]
     corpus = harmonize.build(recipe, tmp_path / "c", skip_bad=True)
-    harmonize.export(corpus.select(subject="kept"), tmp_path / "copy")
+    notes = harmonize.export(corpus.select(subject="kept"), tmp_path / "copy").manifest["sources"][
+        0
+    ]["notes"]
+    assert "EOG kept" in " ".join(notes)
     for path in (tmp_path / "copy").rglob("*"):
         assert path.is_dir() or b"SECRET" not in path.read_bytes(), path
     recipe["sources"][0]["subjects"] = ["kept"]

@@ -12,7 +12,7 @@ import xarray as xr
 import harmonize
 from harmonize import HarmonizeError
 from harmonize.store import remote
-from harmonize.store.destination import writing_to
+from harmonize.store.writer import writing_to
 from tests.recordings import part_of
 from tests.servers import free_port, is_listening, module_process, static_server, wait_until
 
@@ -72,6 +72,15 @@ def test_only_what_is_needed_is_fetched_and_only_once_with_a_cache(cli, shared, 
         sent.clear()
         assert np.array_equal(again.read([50]), first)
         assert not sent
+
+
+def test_a_bad_download_does_not_stay_in_the_cache(small, shared, tmp_path):
+    with static_server(shared) as (url, _):
+        harmonize.open_corpus(f"{url}/plain", cache=tmp_path).read([50])
+        for entry in tmp_path.iterdir():
+            entry.write_bytes(entry.read_bytes()[:-1])
+        found = harmonize.open_corpus(f"{url}/plain", cache=tmp_path).read([50])
+    assert np.array_equal(found, harmonize.open_corpus(small).read([50]))
 
 
 def test_a_cache_notices_a_replaced_corpus(small, tmp_path):

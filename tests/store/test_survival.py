@@ -13,6 +13,7 @@ from benchmarks import kills
 from harmonize import HarmonizeError
 from harmonize.store.folder import Folder
 from harmonize.store.lock import EXPIRY_SECONDS, Lock
+from harmonize.store.writer import writing_to
 
 each_operation = pytest.mark.parametrize("operation", kills.OPERATIONS, ids=lambda one: one.name)
 
@@ -84,7 +85,7 @@ def test_a_crash_or_full_disk_between_any_two_writes_loses_nothing(
 
 def test_a_second_writer_is_refused_until_the_first_dies(folder, tmp_path):
     code = (
-        "import sys; from harmonize.store.destination import writing_to\n"
+        "import sys; from harmonize.store.writer import writing_to\n"
         "with writing_to(sys.argv[1], 'create'): print(flush=True); sys.stdin.read()"
     )
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
@@ -111,6 +112,20 @@ def test_a_lock_from_another_machine_lapses_and_its_holder_cannot_commit(tmp_pat
         first.confirm()
     second.release()
     assert not list(tmp_path.iterdir())
+
+
+def test_a_writer_that_lost_its_lock_cannot_touch_its_successors_corpus(folder, tmp_path):
+    def stall_and_resume():
+        with writing_to(tmp_path / "c", "create") as stalled:
+            [lock] = (tmp_path / "c").iterdir()
+            lock.write_text(json.dumps({"machine": "elsewhere", "pid": 1, "renewed": 0}))
+            harmonize.export(folder / "old.zarr", tmp_path / "c")
+            stalled.sink.put("signal/c/0/0/0", b"late")
+
+    with pytest.raises(HarmonizeError, match="took over"):
+        stall_and_resume()
+    assert harmonize.verify(tmp_path / "c").ok
+    assert not list((tmp_path / "c").glob(".*"))
 
 
 def test_chunks_that_landed_on_another_disk_are_not_committed(folder, tmp_path, monkeypatch):

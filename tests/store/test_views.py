@@ -103,6 +103,12 @@ def test_a_view_of_a_view_loses_nothing(corpus):
     assert relative_error(there_and_back.read(), corpus.read()) < 1e-5
 
 
+def test_selecting_from_a_view_and_undoing_its_alignment_refits_nothing(corpus):
+    view = corpus.select(subject=1).view(interpolation="wpli")
+    expected = view.view(align="none").select(source="sparse").read()
+    assert relative_error(view.select(source="sparse").view(align="none").read(), expected) < 1e-6
+
+
 def test_a_store_at_a_small_montage_does_not_pass_for_the_union(study, tmp_path):
     narrow = harmonize.build(part_of(study, montage="medium"), tmp_path / "c")
     with pytest.raises(HarmonizeError, match="montage: union"):
@@ -140,6 +146,7 @@ def test_epochs_are_in_volts_with_montage_events_and_metadata(corpus):
     chosen = corpus.select(source="medium").view(montage="medium")
     epochs = chosen.to_mne()
     assert np.allclose(epochs.get_data() * 1e6, chosen.view(align="none").read())
+    assert (epochs.info["highpass"], epochs.info["lowpass"]) == (2, 40)
     assert 1e-6 < epochs.get_data().std() < 1e-4
     assert epochs.get_montage().ch_names == list(chosen.channels)
     assert set(epochs["left_hand"].metadata.label) == {"left_hand"}

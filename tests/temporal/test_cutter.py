@@ -78,7 +78,7 @@ def test_each_cue_gets_its_stretch_or_the_reason_to_drop_it():
         -5: "starts before",
         0: slice(0, 100),
         90: slice(0, 100),
-        91: "gap or seam",
+        91: "a gap, a seam",
         100: slice(100, 300),
         195: "marked bad",
         210: slice(100, 300),
