@@ -7,13 +7,14 @@ import click
 
 from harmonize.choices import PROTOCOLS
 
-from .model_options import model_options, take_selection, training_arguments
+from .model_options import model_options, put_csv, take_selection, training_arguments
 from .options import (
     align_option,
     band_option,
     cache_option,
     interpolation_option,
     json_option,
+    overwrite_option,
     parse_montage,
     plot_option,
     selection_options,
@@ -66,8 +67,9 @@ _SCORES = ("Accuracy", "Balanced", "Macro F1", "Chance")
 )
 @click.option("--shuffle-labels", is_flag=True, help="A control, which must score at chance.")
 @selection_options
-@click.option("--csv", metavar="FILE", help="Write each subject's scores.")
+@click.option("--csv", metavar="FILE", help="Write each subject's scores; - prints them.")
 @plot_option
+@overwrite_option
 @json_option
 @cache_option
 def evaluate(
@@ -76,6 +78,7 @@ def evaluate(
     targets: tuple[str, ...],
     csv: str | None,
     plot: str | None,
+    overwrite: bool,
     as_json: bool,
     cache: str | None,
     **given: Any,
@@ -88,14 +91,16 @@ def evaluate(
         --montage intersection --montage target --montage union
     """
     from harmonize import open_corpus, training
+    from harmonize.new_file import check_new_file
     from harmonize.report.saving import check_figure_path, save_figure
-    from harmonize.training.model_file import check_destination
 
     arguments = training_arguments(given)
-    if csv:
-        check_destination(csv, overwrite=True)
+    if csv == "-" and as_json:
+        raise click.UsageError("--json and --csv - cannot both use stdout. Name a file for --csv.")
+    if csv and csv != "-":
+        check_new_file(csv, overwrite=overwrite)
     if plot:
-        check_figure_path(plot)
+        check_figure_path(plot, overwrite=overwrite)
     corpus = open_corpus(store, cache=cache).select(**take_selection(given))
     asked = [parse_montage(text) for text in dict.fromkeys(montages)] or [None]
     for montage in asked[1:]:  # a typo in the last must not cost the work on the first
@@ -106,10 +111,10 @@ def evaluate(
     if as_json:
         documents = [result.to_dict() for result in results]
         print_json(documents[0] | {"montages": documents} if len(results) > 1 else documents[0])
-    else:
+    elif csv != "-":
         _print(results)
     for remark in dict.fromkeys(remark for result in results for remark in result.notes):
-        (note if as_json else say)(remark)
+        (note if as_json or csv == "-" else say)(remark)
     if csv:
         _write_subjects(csv, results)
     if plot:
@@ -165,12 +170,10 @@ def _summary(one: Any) -> list[str]:
 
 
 def _write_subjects(path: str, results: Sequence["Evaluation"]) -> None:
-    from harmonize.spreadsheet import write_csv
-
     first = ("model", "protocol", "montage", "uses_unlabelled_test_trials")
     rows = [
         (*(getattr(result, name) for name in first), *subject)
         for result in results
         for subject in result.subjects.itertuples(index=False)
     ]
-    write_csv(path, (*first, *results[0].subjects.columns), rows)
+    put_csv(path, (*first, *results[0].subjects.columns), rows)

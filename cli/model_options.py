@@ -1,5 +1,7 @@
-"""The options that ``evaluate`` and ``train`` share."""
+"""What ``evaluate``, ``train`` and ``predict`` share."""
 
+import io
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import click
@@ -7,6 +9,7 @@ import click
 from harmonize.choices import MODELS
 
 from .options import combine, seed_option
+from .output import say
 
 
 def parse_pairs(_context: Any, _parameter: Any, texts: tuple[str, ...]) -> dict[str, str]:
@@ -88,6 +91,17 @@ def training_arguments(given: dict[str, Any]) -> dict[str, Any]:
         "augment": None if n is None else {"n": n, **details},
         **{key: given.pop(key) for key in ("model", "max_trials", "seed")},
     }
+
+
+def put_csv(path: str, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Write a table to a file, or print it if the path is "-"."""
+    from harmonize.spreadsheet import write_csv
+
+    if path == "-":
+        write_csv(text := io.StringIO(), columns, rows)
+        say(text.getvalue().rstrip("\n"))
+    else:
+        write_csv(path, columns, rows)
 
 
 def take_selection(given: dict[str, Any]) -> dict[str, Any]:

@@ -1,15 +1,14 @@
 """``harmonize predict``."""
 
-import io
 import re
 from collections import Counter
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from .model_options import parse_pairs
+from .model_options import parse_pairs, put_csv
 from .options import json_option, output_option, overwrite_option
-from .output import note, print_json, say
+from .output import note, print_json
 
 if TYPE_CHECKING:
     from harmonize.training import Prediction
@@ -23,6 +22,25 @@ def _parse_events(_context: Any, _parameter: Any, texts: tuple[str, ...]) -> dic
             raise click.BadParameter(f"'{text}' names no marker, or one that is given already.")
         events[marker] = label.strip() or None
     return events
+
+
+def _parse_keys(context: Any, parameter: Any, pairs: tuple[str, ...]) -> dict[str, Any]:
+    """Recipe keys from the command line: a value in brackets or braces is YAML, any other text."""
+    import yaml
+
+    texts = parse_pairs(context, parameter, pairs)
+    keys: dict[str, Any] = dict(texts)
+    for key, text in texts.items():
+        if text[:1] + text[-1:] in ("[]", "{}"):
+            try:
+                # This loader builds only lists, mappings and text, so "01" stays "01".
+                keys[key] = yaml.load(text, yaml.BaseLoader)
+            except (yaml.YAMLError, RecursionError):
+                raise click.BadParameter(
+                    f"The value of '{key}', {text[:80]}, is neither a list such as [Fp1, Fp2] nor "
+                    "a mapping such as {EEG1: C3}."
+                ) from None
+    return keys
 
 
 @click.command()
@@ -50,7 +68,7 @@ def _parse_events(_context: Any, _parameter: Any, texts: tuple[str, ...]) -> dic
     "reading",
     multiple=True,
     metavar="KEY=VALUE",
-    callback=parse_pairs,
+    callback=_parse_keys,
     help="A recipe's key for reading the files, such as unit=uV or 'rename={EEG1: C3}'; "
     "repeatable.",
 )
@@ -60,7 +78,7 @@ def _parse_events(_context: Any, _parameter: Any, texts: tuple[str, ...]) -> dic
 def predict(
     model: str,
     files: tuple[str, ...],
-    reading: dict[str, str],
+    reading: dict[str, Any],
     output: str | None,
     overwrite: bool,
     as_json: bool,
@@ -73,18 +91,17 @@ def predict(
       harmonize predict model.safetensors run1.vhdr run2.vhdr --align-by all -o trials.csv
     """
     from harmonize import HarmonizeError
+    from harmonize.new_file import check_new_file
     from harmonize.recipe.source import Source
-    from harmonize.spreadsheet import write_csv
     from harmonize.training import load_decoder
-    from harmonize.training.model_file import check_destination
-    from harmonize.training.new_recordings import parse_keys
 
-    if output:
-        check_destination(output, overwrite=overwrite)
+    if output == "-" and as_json:
+        raise click.UsageError("--json and -o - cannot both use stdout. Name a file for -o.")
+    if output and output != "-":
+        check_new_file(output, overwrite=overwrite)
     decoder = load_decoder(model)
-    keys = parse_keys(reading)
     try:
-        prediction = decoder.predict(files, reading=keys, **given)
+        prediction = decoder.predict(files, reading=reading, **given)
     except HarmonizeError as error:
         # The readers' remedies are keys of a recipe, and there is no recipe here.
         if not any(re.search(f"'{key}[':]", str(error)) for key in Source.model_fields):
@@ -93,13 +110,10 @@ def predict(
         raise HarmonizeError(f"{error}\n{hint}") from error
     document = prediction.to_dict()
     columns, rows = list(prediction.trials), [list(row.values()) for row in document["trials"]]
-    if output:
-        write_csv(output, columns, rows)
+    if output or not as_json:
+        put_csv(output or "-", columns, rows)
     if as_json:
         print_json(document)
-    elif not output:
-        write_csv(text := io.StringIO(), columns, rows)
-        say(text.getvalue().rstrip("\n"))
     _tell(prediction, len(decoder.channels), every_marker=not given["events"])
 
 

@@ -51,13 +51,13 @@ def train(
     """
     from harmonize import HarmonizeError, open_corpus, training
     from harmonize.models.table import can_draw
+    from harmonize.new_file import check_new_file
     from harmonize.report.saving import check_figure_path, save_figure
-    from harmonize.training.model_file import check_destination
 
     arguments = training_arguments(given)
-    check_destination(output, overwrite=overwrite)
+    check_new_file(output, overwrite=overwrite)
     if plot:
-        check_figure_path(plot)
+        check_figure_path(plot, overwrite=overwrite)
         if not can_draw(arguments["model"]):
             raise HarmonizeError(f"The model {arguments['model']} draws nothing. Leave out --plot.")
     corpus = open_corpus(store, cache=cache).select(**take_selection(given)).view(**given)

@@ -10,11 +10,12 @@ import numpy as np
 
 from .. import __version__
 from ..models.base import Model
+from ..new_file import check_new_file
 from ..recipe import Settings
 from ..spatial.types import Graph
 from ..store.corpus import Corpus
 from .fitting import Augmentation, Pool, check_no_copies, fit_model, plan_training
-from .model_file import Header, check_destination, read_model, write_model
+from .model_file import Header, read_model, write_model
 from .prediction import Events, Prediction, predict_files
 from .trials import Trials
 
@@ -49,7 +50,7 @@ class Decoder:
 
     def save(self, path: _PathLike, *, overwrite: bool = False) -> None:
         """Write one safetensors file, which ``load_decoder`` and ``harmonize predict`` read."""
-        destination = check_destination(path, overwrite=overwrite)
+        destination = check_new_file(path, overwrite=overwrite)
         write_model(destination, self._header, self._model, self._graph)
 
     def predict(
@@ -105,6 +106,9 @@ def train(
     layout, view, graph = fitted.model.layout, corpus._options, corpus._space.graph
     stored = corpus._manifest.recipe.model_dump(include=set(Settings.model_fields))
     spatial = {"montage": view.channels, "interpolation": view.interpolation, "align": view.align}
+    # A view that interpolates afresh has only the stored channels to do it from.
+    recorded = corpus._store.array("recorded", corpus._stored_domains)
+    narrowed = corpus._space.recorded.sum() < recorded.sum()
     described = training.describe()
     header = Header(
         model=model,
@@ -113,6 +117,7 @@ def train(
         settings=Settings.model_validate(stored | spatial | {"labels": None}),
         band=view.band,
         window=view.window,
+        usable=corpus._store.channels if narrowed else None,
         graph_electrodes=graph.electrodes,
         graph_sources=tuple(graph.source_weights),
         provenance={

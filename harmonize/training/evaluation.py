@@ -15,7 +15,7 @@ from ..store.view_options import view_channels
 from .fitting import Augmentation, Pool, Training, among, check_no_copies, fit_model, plan_training
 from .protocols import Fold, make_folds
 from .results import Evaluation
-from .splits import SUBJECT, groups, joined, shuffled_labels
+from .splits import groups, joined, shuffled_labels
 
 TARGET = "target"
 _GEOMETRIC = ("spatial", "spline", "field", "zero")
@@ -147,26 +147,25 @@ def _views(
             train, test, calibration = (
                 np.searchsorted(rows, own) for own in (fold.train, fold.test, fold.calibration)
             )
-            yield pool, rows, Fold(train=train, test=test, calibration=calibration)
+            yield pool, rows, Fold(among=train, withheld=test, test=test, calibration=calibration)
 
 
 def _run_fold(
     pool: Pool, fold: Fold, training: Training, *, strict: bool
 ) -> tuple[dict[str, Any], float]:
     """The columns that describe a fold's predictions, and the time that fitting took."""
-    table = pool.table
-    subjects = table.groupby(SUBJECT).ngroup().to_numpy()
-    new_subjects = not np.isin(subjects[fold.test], subjects[fold.train]).any()
-    fitted = fit_model(pool, fold.train, training, new_subjects=new_subjects)
+    table, train = pool.table, fold.train
+    new_subjects = not np.isin(pool.subjects[fold.test], pool.subjects[train]).any()
+    fitted = fit_model(pool, train, training, new_subjects=new_subjects)
     layout, domains = fitted.model.layout, table["domain_index"].to_numpy()
     # A model that adapts takes a domain's statistics from all that it may see of that domain.
-    others = joined([fold.train, fold.calibration])
+    others = joined([train, fold.calibration])
     others = others[np.isin(domains[others], domains[fold.test])]
     rows = joined([fold.test, others])
     probabilities = fitted.model.predict(pool.unlabelled(rows, layout, others if strict else None))
     # Which labels a source has is part of its task, and known before any trial is seen.
     labels = np.array(layout.labels, dtype=object)
-    on_offer = {name: np.isin(labels, own.unique()) for name, own in table.groupby("source").label}
+    on_offer = {source: np.isin(labels, own) for source, own in pool.offered.items()}
     offered = np.array([on_offer[source] for source in table["source"].iloc[fold.test]])
     chosen = among(probabilities[np.isin(rows, fold.test)], offered).argmax(axis=1)
     columns = {"predicted": labels[chosen], "n_choices": offered.sum(axis=1)}

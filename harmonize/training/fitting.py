@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -107,6 +108,16 @@ class Pool:
         signal = signal_of(corpus.read, shape, corpus._space)
         table = corpus.trials if labels is None else corpus.trials.assign(label=labels)
         return cls(corpus=corpus, table=table, signal=signal)
+
+    @cached_property
+    def subjects(self) -> np.ndarray:
+        """(trial,) a number for each subject."""
+        return self.table.groupby(SUBJECT).ngroup().to_numpy()
+
+    @cached_property
+    def offered(self) -> dict[str, list[str]]:
+        """Each source's labels."""
+        return {str(name): list(own.unique()) for name, own in self.table.groupby("source").label}
 
     def unlabelled(
         self, rows: np.ndarray, layout: Layout, calibration: np.ndarray | None = None

@@ -42,6 +42,8 @@ class Header(StrictModel):
     band: tuple[float, float] | None
     window: tuple[float, float] | None
     """The view's narrower band and window, which act on each trial afterwards."""
+    usable: tuple[str, ...] | None = None
+    """The only electrodes to interpolate from, if the view had no more of the training caps."""
     graph_electrodes: tuple[str, ...]
     graph_sources: tuple[str, ...]
     provenance: dict[str, Any]
@@ -67,18 +69,6 @@ class Header(StrictModel):
             if not holds:
                 raise ValueError(f"its parts disagree about the {what}.")
         return self
-
-
-def check_destination(path: str | os.PathLike[str], *, overwrite: bool) -> Path:
-    """Refuse a path that cannot take a new file. Call it before the work that fills the file."""
-    path = Path(path)
-    if path.is_dir():
-        raise HarmonizeError(f"{path} is a folder. Name a file.")
-    if not path.parent.is_dir():
-        raise HarmonizeError(f"Cannot write {path}. Create the folder {path.parent} first.")
-    if path.exists() and not overwrite:
-        raise HarmonizeError(f"{path} exists. Choose another name, or add --overwrite.")
-    return path
 
 
 def write_model(path: Path, header: Header, model: Model, graph: Graph) -> None:

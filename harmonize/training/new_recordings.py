@@ -1,4 +1,4 @@
-"""Give new recordings the treatment that a model's corpus had, in memory."""
+"""Read new recordings and cut them into trials, giving their markers no meaning."""
 
 import os
 import re
@@ -8,13 +8,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import yaml
 from pydantic import ValidationError
 
-from ..electrodes import in_order
 from ..errors import HarmonizeError, listing
-from ..pipeline.first_pass import Staged
-from ..pipeline.fitting import fit_space, prepare_domains
 from ..pipeline.trials import Summary, cut_trials
 from ..recipe import Settings
 from ..recipe.reading import explain
@@ -27,13 +23,6 @@ from ..sources.events import Carriers, carriers, find_cues, is_interruption, sam
 from ..sources.files import FileInput, reading
 from ..sources.recording import Cue
 from ..sources.settle import settle
-from ..spatial.alignment import scatter, without_rounding
-from ..spatial.graph import fit_graph
-from ..spatial.types import Graph
-from ..store.space import Space
-from ..tasks import Runner
-from ..temporal.cutter import design_cutter
-from .model_file import Header
 
 TOGETHER = " + "
 """Joins the markers that fall on one sample, and so start one trial."""
@@ -52,22 +41,6 @@ class CutFile:
 
     summary: Summary
     trials: np.ndarray
-
-
-def parse_keys(texts: Mapping[str, str]) -> dict[str, Any]:
-    """Recipe keys from the command line: a value in brackets or braces is YAML, any other text."""
-    keys: dict[str, Any] = dict(texts)
-    for key, text in texts.items():
-        if text[:1] + text[-1:] in ("[]", "{}"):
-            try:
-                # This loader builds only lists, mappings and text, so "01" stays "01".
-                keys[key] = yaml.load(text, yaml.BaseLoader)
-            except (yaml.YAMLError, RecursionError):
-                raise HarmonizeError(
-                    f"The value of '{key}', {text[:80]}, is neither a list such as [Fp1, Fp2] nor "
-                    "a mapping such as {EEG1: C3}."
-                ) from None
-    return keys
 
 
 def reading_keys(keys: Mapping[str, Any], markers: Sequence[str]) -> Source:
@@ -146,29 +119,3 @@ def _one_a_sample(cues: Sequence[Cue]) -> tuple[Cue, ...]:
         replace(same[0], label=TOGETHER.join(dict.fromkeys(cue.label for cue in same)))
         for same in together.values()
     )
-
-
-def harmonize_domain(
-    files: Sequence[CutFile], header: Header, graph: Graph
-) -> tuple[np.ndarray, Space]:
-    """Files that share their electrodes, as one domain: (trial, channel, time), and its space."""
-    settings, runner = header.settings, Runner(workers=1, progress=False)
-    staged = [Staged(source="", key="", number=0, summary=file.summary) for file in files]
-    (prepared,) = prepare_domains([staged], settings, runner)
-    electrodes = in_order([*graph.electrodes, *prepared.cap])
-    if electrodes != graph.electrodes or settings.interpolation == "finetuned":
-        own = [prepared.domain] if settings.interpolation == "finetuned" else []
-        graph = fit_graph(settings.interpolation, own, electrodes, start=graph)
-    space = fit_space([prepared], graph, header.layout.channels, settings)
-    x = prepared.matrix.astype(np.float32) @ np.concatenate([file.trials for file in files])
-    recorded = space.recorded[0]
-    if header.band or header.window:
-        window = header.window or settings.window
-        cutter = design_cutter(settings.sfreq, settings.sfreq, header.band, window)
-        cue = -round(settings.window[0] * settings.sfreq)
-        x = np.array([cutter(trial, cue) for trial in x], np.float32)
-        covariance = np.zeros_like(space.covariance)
-        covariance[0][np.ix_(recorded, recorded)] = without_rounding(scatter(x) / len(x))
-        space = replace(space, covariance=covariance).aligned(settings.align)
-    matrix = space.alignment[0] @ space.interpolation[0][:, recorded]
-    return matrix.astype(np.float32) @ x, space

@@ -18,7 +18,8 @@ from ..spatial.types import Graph
 from ..store.space import Space
 from .fitting import among, signal_of
 from .model_file import Header
-from .new_recordings import TOGETHER, CutFile, cut_file, harmonize_domain, reading_keys
+from .new_domain import harmonize_domain
+from .new_recordings import TOGETHER, CutFile, cut_file, reading_keys
 from .trials import Trials
 
 Events = str | int | Sequence[str | int] | Mapping[Any, str | None] | None
@@ -96,7 +97,7 @@ def predict_files(
                 notes += [(text, one.name) for text in one.notes]
                 notes += [(f"{name} is {why}.", one.name) for name, why in one.missing.items()]
             for same in _by_electrodes(files):
-                x, space = harmonize_domain(same, header, graph)
+                x, space = harmonize_domain(same, header, graph, source)
                 parts.append(
                     _rows(same, _probabilities(model, x, space, source), model, len(parts))
                 )

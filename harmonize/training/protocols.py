@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from ..errors import HarmonizeError, listing, suggestion
-from .splits import SUBJECT, class_blocks, first_trials, groups, joined, overlapping
+from .splits import SUBJECT, class_blocks, first_trials, groups, joined, overlap_finder
 
 WITHIN_SUBJECT_FOLDS = 5
 BEETL_TRIALS = 40
@@ -16,14 +17,21 @@ STRICT_TRIALS = 20
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Fold:
-    """One fitted model. The arrays are disjoint, sorted positions in the table of trials."""
+    """One fitted model. The arrays are sorted positions in the table of trials."""
 
-    train: np.ndarray
+    among: np.ndarray
+    withheld: np.ndarray
+    """The trials ``among`` that are not trained on."""
     test: np.ndarray
     calibration: np.ndarray = field(default_factory=lambda: np.empty(0, np.intp))
     """Trials of test domains that strict mode uses without their labels, and does not score."""
     stage: int = 0
     """No fold of a stage tests a trial that another trains on, so they can share a strict view."""
+
+    @property
+    def train(self) -> np.ndarray:
+        """Derived when asked for: thousands of folds may each train on nearly every trial."""
+        return self.among[~np.isin(self.among, self.withheld)]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -36,8 +44,9 @@ class _Request:
     rng: np.random.Generator
     notes: list[str]
 
-    def others(self, positions: np.ndarray) -> np.ndarray:
-        return np.setdiff1d(np.arange(len(self.table)), positions)
+    @cached_property
+    def everything(self) -> np.ndarray:
+        return np.arange(len(self.table))
 
     def leave_out(self, subjects: Sequence[np.ndarray], reason: str) -> None:
         names = dict.fromkeys("/".join(self.table.iloc[own[0]][SUBJECT]) for own in subjects)
@@ -63,7 +72,7 @@ def _within_subject(request: _Request) -> list[Fold]:
             small.append(own)
             continue
         for stage, test in enumerate(class_blocks(table, own, count)):
-            folds.append(Fold(train=np.setdiff1d(own, test), test=test, stage=stage))
+            folds.append(Fold(among=own, withheld=test, test=test, stage=stage))
     request.leave_out(small, f"for {count} folds need two classes, all of {count} trials or more")
     return folds
 
@@ -76,7 +85,7 @@ def _cross_session(request: _Request) -> list[Fold]:
             single.append(own)
             continue
         for stage, test in enumerate(sessions):
-            folds.append(Fold(train=np.setdiff1d(own, test), test=test, stage=stage))
+            folds.append(Fold(among=own, withheld=test, test=test, stage=stage))
     request.leave_out(single, "having one session")
     return folds
 
@@ -101,8 +110,11 @@ def _cross_source(request: _Request) -> list[Fold]:
 
 
 def _against_the_rest(request: _Request, tests: list[np.ndarray]) -> list[Fold]:
-    folds = [Fold(train=request.others(test), test=test, stage=n) for n, test in enumerate(tests)]
-    return [fold for fold in folds if len(fold.train)]
+    folds = [
+        Fold(among=request.everything, withheld=test, test=test, stage=n)
+        for n, test in enumerate(tests)
+    ]
+    return [fold for fold in folds if len(fold.test) < len(request.table)]
 
 
 def _beetl(request: _Request) -> list[Fold]:
@@ -114,7 +126,7 @@ def _beetl(request: _Request) -> list[Fold]:
         request.leave_out(short, f"having no trial after the first {count} (see --calibration)")
         test = np.setdiff1d(target, request.first_trials(subjects, count))
         if len(test):
-            folds.append(Fold(train=request.others(test), test=test, stage=stage))
+            folds.append(Fold(among=request.everything, withheld=test, test=test, stage=stage))
     return folds
 
 
@@ -141,6 +153,10 @@ def make_folds(
 ) -> tuple[list[Fold], list[str]]:
     """The folds of a protocol over trials that last ``seconds``, and notes on what is left out."""
     _check_settings(protocol, strict, folds, calibration)
+    if len(labels := table["label"].unique()) < 2:
+        raise HarmonizeError(
+            f"Every trial is {labels[0]}, and a classifier needs two labels. Select more."
+        )
     request = _Request(
         table=table,
         targets=np.arange(len(table)) if targets is None else targets,
@@ -198,29 +214,32 @@ def _calibrated(request: _Request, fold: Fold) -> Fold:
 
 def _apart_in_time(request: _Request, folds: list[Fold], seconds: float) -> list[Fold]:
     """Leave out of training and calibration the trials that share samples with a test trial."""
-    kept = []
+    kept, overlapping = [], overlap_finder(request.table, seconds)
     for fold in folds:
-        used = joined([fold.train, fold.calibration])
-        shared = overlapping(request.table, used, fold.test, seconds)
+        shared = overlapping(fold.test)
         if len(shared):
             request.notes.append(
                 "Some windows overlap in time. Trials that share samples with a fold's test "
                 "trials were left out of its training."
             )
-        train, calibration = (np.setdiff1d(own, shared) for own in (fold.train, fold.calibration))
-        kept.append(replace(fold, train=train, calibration=calibration))
+        withheld, calibration = (
+            joined([fold.withheld, shared]),
+            np.setdiff1d(fold.calibration, shared),
+        )
+        kept.append(replace(fold, withheld=withheld, calibration=calibration))
     return kept
 
 
 def _learnable(request: _Request, folds: list[Fold]) -> list[Fold]:
     """Keep the test trials whose label is trained on, of sources that then still pose a choice."""
     table, kept = request.table, []
-    labels = table["label"].to_numpy()
+    codes, names = pd.factorize(table["label"])
+    labels, offered = table["label"].to_numpy(), table.groupby("source")["label"].agg(set)
     for fold in folds:
-        known, tests = set(labels[fold.train]), []
+        known, tests = set(names[np.flatnonzero(np.bincount(codes[fold.train]))]), []
         for own in groups(table, ["source"], fold.test):
             source = table["source"].iloc[own[0]]
-            if len(known & set(labels[table["source"] == source])) < 2:
+            if len(known & offered[source]) < 2:
                 subjects = groups(table, SUBJECT, own)
                 request.leave_out(subjects, "sharing fewer than two labels with the training side")
                 continue

@@ -1,5 +1,7 @@
 """Ways to divide trials. All take the table of trials and give positions in it."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 
@@ -34,7 +36,7 @@ def first_trials(table: pd.DataFrame, among: np.ndarray, count: int) -> tuple[np
     Some data sets, such as Cho2017, are sorted by class, so that their start is no fair sample.
     They show by changing class less than half as often as trials in random order would.
     """
-    labels = table["label"].to_numpy()[among]
+    labels = table["label"].iloc[among].to_numpy()
     shares = np.unique(labels, return_counts=True)[1] / len(labels)
     expected_changes = len(labels) * (1 - np.square(shares).sum())
     is_mixed = np.count_nonzero(labels[1:] != labels[:-1]) >= expected_changes / 2
@@ -58,18 +60,21 @@ def limit_trials(table: pd.DataFrame, among: np.ndarray, count: int) -> np.ndarr
     return joined([first_of_each_class(table, own, count) for own in subjects])
 
 
-def overlapping(
-    table: pd.DataFrame, among: np.ndarray, others: np.ndarray, seconds: float
-) -> np.ndarray:
-    """The trials ``among`` whose window of ``seconds`` shares samples with one of ``others``."""
+def overlap_finder(table: pd.DataFrame, seconds: float) -> Callable[[np.ndarray], np.ndarray]:
+    """A function from some trials to the others whose window of ``seconds`` overlaps theirs."""
     onsets = table["onset"].to_numpy()
     recordings = table.groupby([*_RECORDING, "domain_index"]).ngroup().to_numpy()
     # One time line for all recordings, laid far apart.
     times = onsets + recordings * (np.ptp(onsets) + 2 * seconds + 1)
-    fixed = np.sort(times[others])
-    reach = seconds - 1e-6
-    before = np.searchsorted(fixed, times[among] - reach, side="right")
-    return among[np.searchsorted(fixed, times[among] + reach, side="left") > before]
+    order, reach = np.argsort(times), seconds - 1e-6
+    starts = np.searchsorted(times[order], times - reach, side="right")
+    stops = np.searchsorted(times[order], times + reach, side="left")
+
+    def overlapping(trials: np.ndarray) -> np.ndarray:
+        crowded = trials[stops[trials] - starts[trials] > 1]
+        return np.setdiff1d(joined([order[starts[n] : stops[n]] for n in crowded]), trials)
+
+    return overlapping
 
 
 def validation_trials(

@@ -14,14 +14,17 @@ from safetensors.numpy import load_file, save_file
 import harmonize
 from harmonize import HarmonizeError
 from harmonize.choices import INTERPOLATIONS
+from harmonize.recipe import load_recipe
 from harmonize.simulate.writers import WRITERS, Run
 from harmonize.training import load_decoder, train
 from harmonize.training.fitting import Pool
 from harmonize.training.model_file import _checksum
+from harmonize.training.new_domain import harmonize_domain
+from harmonize.training.new_recordings import cut_file, reading_keys
 
 from .conftest import SETTINGS, STRANGER
 
-KEPT = Path(__file__).parent / "data"
+KEPT = Path(__file__).parents[1] / "fixtures" / "models"
 SCORED = ["--event", "go A=left_hand", "--event", "=go B=right_hand"]
 
 
@@ -97,6 +100,27 @@ def test_a_file_decodes_as_its_trials_in_the_corpus_do(corpus, two_labs, view):
     np.testing.assert_allclose(trials[["p_left_hand", "p_right_hand"]], expected, atol=0.03)
 
 
+@pytest.mark.parametrize(
+    ("settings", "view"),
+    [
+        ({"interpolation": "finetuned"}, {}),
+        ({"montage": ["FC3", "FC4", "C3", "C4", "C5", "C6"], "reference": "average"}, {}),
+        ({"montage": ["FC3", "FC4", "C3", "C4", "C5", "C6"]}, {"interpolation": "spline"}),
+        ({"montage": "intersection", "reference": "average"}, {"montage": ["C3", "C4", "T7"]}),
+    ],
+    ids=str,
+)
+def test_a_training_file_is_harmonized_again_as_its_corpus_was(two_labs, tmp_path, settings, view):
+    recipe = load_recipe(two_labs / "recipe.yaml").replace(**settings)
+    viewed = harmonize.build(recipe, tmp_path / "c.zarr").view(**view)
+    train(viewed, model="csp-lda").save(tmp_path / "m")
+    decoder, path = load_decoder(tmp_path / "m"), next(two_labs.glob("narrow/sub-02/*.edf"))
+    file = cut_file(path, reading_keys({}, []), [], decoder._header.settings)
+    x, _ = harmonize_domain([file], decoder._header, decoder._graph, "narrow")
+    expected = viewed.select(subject="narrow/02").read()
+    assert np.linalg.norm(x - expected) < 0.02 * np.linalg.norm(expected)
+
+
 @pytest.mark.parametrize("interpolation", INTERPOLATIONS)
 def test_every_interpolation_reaches_a_new_cap_through_a_saved_model(
     two_labs, stranger, tmp_path, interpolation
@@ -153,7 +177,10 @@ def test_recipe_keys_say_how_to_read_a_file(cli, model, tmp_path):
     odd = write(tmp_path / "odd.edf", replace(noise_run(events), names=["E1", "E2", "E3"]))
     assert "--read KEY=VALUE" in cli("predict", model, odd).stderr
     renamed = cli("predict", model, odd, "--read", "rename={E1: C3, E2: Cz, E3: C4}")
-    assert renamed.stdout.replace("odd.edf", "plain.edf") == cli("predict", model, plain).stdout
+    assert (
+        renamed.stdout.replace("odd.edf", "plain.edf")
+        == cli("predict", model, plain, "-o", "-").stdout
+    )
 
 
 @pytest.mark.parametrize(
@@ -244,7 +271,7 @@ def test_an_intact_file_that_makes_no_sense_is_refused(model, tmp_path, change, 
 
 @pytest.mark.parametrize("name", ["tangent-space", "csp-lda", "simpleconv", "eegnet", "shallow"])
 def test_a_version_1_file_still_opens_and_decodes_the_same(tmp_path, name):
-    """The files in data/ were trained on simulated EEG. They must never be written again."""
+    """The kept files were trained on simulated EEG. They must never be written again."""
     path = write(tmp_path / "run.edf", noise_run([(100 + 300 * n, "a") for n in range(6)]))
     expected = json.loads((KEPT / "expected-v1.json").read_text())[name]
     found = load_decoder(KEPT / f"{name}-v1.safetensors").predict(path).trials.p_left_hand

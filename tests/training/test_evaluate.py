@@ -157,6 +157,22 @@ def test_the_table_lists_every_subject(cli, store):
     assert all(["narrow", subject, "36"] in rows for subject in ("01", "02", "03"))
 
 
+@pytest.mark.parametrize("option", ["--csv", "--plot"])
+def test_no_file_is_replaced_unasked(cli, store, tmp_path, option):
+    (tmp_path / "kept.png").write_text("mine")
+    assert "--overwrite" in cli("evaluate", store, option, tmp_path / "kept.png").stderr
+    assert (tmp_path / "kept.png").read_text() == "mine"
+
+
+def test_a_dash_prints_the_csv_and_nothing_else(cli, store):
+    result = cli("evaluate", store, "--model", "csp-lda", "--source", "narrow", "--csv", "-")
+    assert [row["subject"] for row in csv.DictReader(result.stdout.splitlines())] == [
+        "01",
+        "02",
+        "03",
+    ]
+
+
 def test_names_are_drawn_as_text(hands, tmp_path):
     from dataclasses import replace
 
@@ -175,12 +191,13 @@ def test_names_are_drawn_as_text(hands, tmp_path):
         (["--montage", "union", "--montage", "narow"], "Did you mean 'narrow'"),
         (["--target", "wid"], "wide"),
         (["--band", 2, 39], "not within"),
-        (["--label", "feet"], "fewer than two labels"),
+        (["--label", "feet"], "needs two labels"),
         (["--option", "shrinkge=0.1"], "Did you mean 'shrinkage'"),
         (["--option", "shrinkage=2"], "less than 1"),
         (["--option", "shrinkage"], "KEY=VALUE"),
         (["--epochs", 3], "unknown key 'epochs'"),
         (["--forward", "head-fwd.fif"], "--augment N"),
+        (["--csv", "-", "--json"], "both use stdout"),
         (["--plot", "scores.gif"], ".png"),
         (["--csv", "no/such/folder.csv"], "Create the folder"),
     ],
