@@ -10,6 +10,7 @@ from ..spatial.laplacian import laplacian
 from ..spatial.ssd import BAND, band_pass
 from ..training.trials import Trials
 from .base import Model, State, check_state
+from .covariance import centre_by_domain
 from .linear import LinearRule
 
 
@@ -17,6 +18,10 @@ class LaplacianLda(Model):
     """The classical decoder of the mu rhythm. Its spatial filters are fixed, not learned."""
 
     rule: LinearRule
+
+    @property
+    def adapts(self) -> bool:
+        return self.layout.aligned
 
     def fit(self, train: Trials, validation: Trials | None, *, seed: int, progress: bool) -> None:
         if self.layout.sfreq <= 2 * BAND[1]:
@@ -50,4 +55,6 @@ class LaplacianLda(Model):
             floor = 1e-4 * variance.mean(axis=1, keepdims=True) + np.finfo(np.float32).tiny
             return np.log(np.maximum(variance, floor))
 
-        return trials.features(log_variance, key="laplacian-lda")
+        features = trials.features(log_variance, key="laplacian-lda")
+        # A Laplacian of interpolated channels is weak, by an amount that tells the cap alone.
+        return centre_by_domain(features, trials) if self.adapts else features

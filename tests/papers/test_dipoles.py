@@ -18,7 +18,7 @@ from harmonize.spatial.dipoles import (
 )
 from harmonize.spatial.laplacian import SENSORIMOTOR, laplacian
 from harmonize.spatial.ssd import band_covariances, band_pass, ssd
-from tests.training.planted import trials_from_arrays
+from tests.training.planted import planted, trials_from_arrays
 
 CAP = in_order(caps.PHYSIONET)
 SFREQ = 100.0
@@ -239,3 +239,14 @@ def test_laplacian_lda_is_mnes_filter_under_scikit_learns_shrinkage_lda():
     features = np.log(filtered.var(axis=2))
     lda = LinearDiscriminantAnalysis(solver="lsqr", shrinkage="auto").fit(features, y)
     np.testing.assert_allclose(model.predict(trials), lda.predict_proba(features), atol=1e-6)
+
+
+def test_laplacian_lda_ignores_how_weak_an_aligned_domains_channel_is():
+    x, y = planted(160)
+    subject = np.arange(160) // 80
+    x[subject == 1, 0] *= 0.05
+    cap = ("Fpz", "T7", "T8", "Oz")
+    layout, trials = trials_from_arrays(x, y, subject=subject, channels=cap, sfreq=80, aligned=True)
+    model = LaplacianLda(layout, None)
+    model.fit(trials.take(subject == 0), None, seed=0, progress=False)
+    assert (model.predict(trials.take(subject == 1)).argmax(axis=1) == y[80:]).mean() > 0.95
