@@ -1,7 +1,7 @@
 """A 1D CNN over electrodes with a head for each source (El Ouahidi et al., 2023).
 
 A plain one learns from the union montage which cap it sees, and fails on a new cap. Four things
-here prevent that: spatial filters are smooth over the scalp, signals and features are normalised
+here resist that: spatial filters are smooth over the scalp, signals and features are normalised
 domain by domain, dense trials are also shown as sparser caps would have recorded them, and trials
 are also shown mirrored.
 """
