@@ -47,12 +47,16 @@ class Folder(WritableLocation):
             return file.read(max(min(size, size if stop is None else stop) - start, 0))
 
     def read_into(self, key: str, start: int, out: memoryview) -> int:
-        with open(self._file(key), "rb", buffering=0) as file:  # noqa: PTH123
-            file.seek(start)
-            filled = 0
-            while filled < len(out) and (count := file.readinto(out[filled:])):
+        if not hasattr(os, "preadv"):
+            return super().read_into(key, start, out)
+        file = os.open(self._file(key), os.O_RDONLY)
+        try:
+            filled = os.preadv(file, [out], start)
+            while filled < len(out) and (count := os.preadv(file, [out[filled:]], start + filled)):
                 filled += count
             return filled
+        finally:
+            os.close(file)
 
     def put(self, key: str, data: bytes | memoryview, *, durable: bool = False) -> None:
         path = self._inside(key)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -45,17 +45,17 @@ class Store:
             "again; otherwise `harmonize verify` lists the damage, and it needs a fresh copy."
         )
 
-    def _checked(self, key: str, read: Callable[[], T]) -> T:
+    def _checked(self, key: str, read: Callable[[int], T], chunk: int) -> T:
         """Read a chunk. Remote bytes that fail their check get a second chance, past any cache."""
         try:
-            return read()
+            return read(chunk)
         except (FileNotFoundError, ValueError) as error:
             if not self.location.is_remote or REFETCHING.get():
                 state = f"damaged ({error})" if isinstance(error, ValueError) else "missing"
                 raise self.damage(f"chunk {key} is {state}") from None
         self._last_chunk, token = None, REFETCHING.set(True)
         try:
-            return self._checked(key, read)
+            return self._checked(key, read, chunk)
         finally:
             REFETCHING.reset(token)
 
@@ -63,13 +63,13 @@ class Store:
         """The rows of one chunk of any array but the signal, whose trials are checked singly."""
         spec = self.root.arrays[name]
 
-        def read() -> np.ndarray:
+        def read(index: int) -> np.ndarray:
             data = self.location.get(spec.key(index))
             if f"{checksum(data):016x}" != self.root.checksums[name][index]:
                 raise ValueError("its checksum differs")
             return spec.decode(data)[: len(spec.rows_of(index))]
 
-        return self._checked(spec.key(index), read)
+        return self._checked(spec.key(index), read, index)
 
     def array(self, name: str, rows: np.ndarray | None = None) -> np.ndarray:
         """An array, or some of its rows; only the chunks that hold them are fetched."""
@@ -159,38 +159,38 @@ class Store:
         """Trials in their stored type, each checked against its checksum."""
         spec = self.signal
         out = np.empty((len(rows), *spec.shape[1:]), spec.dtype)
-        wanted: dict[int, list[tuple[int, int]]] = {}
-        for position, row in enumerate(rows.tolist()):
-            wanted.setdefault(row // spec.rows, []).append((position, row))
-        sums = self.checksums
+        memory, size, keys = raw_bytes(out), spec.row_bytes, self._signal_keys
+        is_remote, read_into = self.location.is_remote, self.location.read_into
+        wanted: dict[int, list[tuple[int, int, int]]] = {}
+        for entry in zip(
+            range(len(rows)), rows.tolist(), self.checksums[rows].tolist(), strict=True
+        ):
+            wanted.setdefault(entry[1] // spec.rows, []).append(entry)
 
-        def fetch(chunk: int) -> None:
-            self._checked(spec.key(chunk), partial(self._fill, out, chunk, wanted[chunk], sums))
+        def fill(chunk: int) -> None:
+            # Over a network, one request for a chunk beats several for its trials.
+            whole = spec.compressed or (is_remote and len(wanted[chunk]) > 2)
+            block = self._whole_chunk(chunk) if whole else None
+            for position, row, stated in wanted[chunk]:
+                trial = memory[position * size : (position + 1) * size]
+                if block is not None:
+                    out[position] = block[row % spec.rows]
+                elif read_into(keys[chunk], row % spec.rows * size, trial) != size:
+                    raise ValueError(f"it ends before trial {row}")
+                if checksum(trial) != stated:
+                    raise ValueError(f"the checksum of trial {row} differs")
 
-        if self.location.is_remote and len(wanted) > 1:
+        if is_remote and len(wanted) > 1:
             with ThreadPoolExecutor(_REMOTE_THREADS) as pool:
-                list(pool.map(fetch, wanted))
+                list(pool.map(lambda chunk: self._checked(keys[chunk], fill, chunk), wanted))
         else:
             for chunk in wanted:
-                fetch(chunk)
+                self._checked(keys[chunk], fill, chunk)
         return out
 
-    def _fill(
-        self, out: np.ndarray, chunk: int, wanted: list[tuple[int, int]], sums: np.ndarray
-    ) -> None:
-        spec = self.signal
-        size, key, memory = spec.row_bytes, spec.key(chunk), raw_bytes(out)
-        # Over a network, one request for a chunk beats several for its trials.
-        singly = not spec.compressed and not (self.location.is_remote and len(wanted) > 2)
-        block = None if singly else self._whole_chunk(chunk)
-        for position, row in wanted:
-            trial = memory[position * size : (position + 1) * size]
-            if block is not None:
-                out[position] = block[row % spec.rows]
-            elif self.location.read_into(key, row % spec.rows * size, trial) != size:
-                raise ValueError(f"it ends before trial {row}")
-            if checksum(trial) != sums[row]:
-                raise ValueError(f"the checksum of trial {row} differs")
+    @cached_property
+    def _signal_keys(self) -> list[str]:
+        return [self.signal.key(chunk) for chunk in range(self.signal.n_chunks)]
 
     def _whole_chunk(self, chunk: int) -> np.ndarray:
         last = self._last_chunk
