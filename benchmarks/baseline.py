@@ -32,7 +32,10 @@ def trials_of(path: str, events: dict[str, str], channels: list[str] | None) -> 
     cues, _ = mne.events_from_annotations(raw, codes)
     last = SECONDS - 1 / raw.info["sfreq"]
     epochs = mne.Epochs(raw, cues, tmin=0, tmax=last, baseline=None, preload=True)
-    return epochs if raw.info["sfreq"] == SFREQ else epochs.resample(SFREQ)
+    if raw.info["sfreq"] == SFREQ:
+        return epochs
+    # Padding by half a second keeps the ratio exact; the default would shift the samples.
+    return epochs.resample(SFREQ, npad=round(raw.info["sfreq"] / 2))
 
 
 @cache

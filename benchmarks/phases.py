@@ -11,16 +11,16 @@ from typing import Any
 
 def main() -> None:
     started = time.perf_counter()
-    for module in ("dask.threaded", "harmonize.pipeline.build"):
+    for module in ("dask.local", "harmonize.pipeline.build"):
         import_module(module)
     import harmonize
     from harmonize.tasks import Runner
 
     seconds, run = {"imports": time.perf_counter() - started}, Runner.run
 
-    def timed(self: Runner, description: str, tasks: Any) -> Any:
+    def timed(self: Runner, description: str, tasks: Any, **options: Any) -> Any:
         start = time.perf_counter()
-        results = run(self, description, tasks)
+        results = run(self, description, tasks, **options)
         seconds[description.lower()] = time.perf_counter() - start
         return results
 

@@ -5,23 +5,19 @@ import shutil
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-# A process starts with its parent's peak memory, so a small one in between does the measuring.
-_MEASURE = """
-import resource, subprocess, sys, time
-start = time.perf_counter()
-subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
-print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
-"""
+import psutil
 
 
 @dataclass
 class Timing:
-    """Wall-clock seconds of each round, and the peak memory of the largest process."""
+    """Wall-clock seconds of each round, and the peak memory of all processes together."""
 
     seconds: list[float] = field(default_factory=list)
     megabytes: float = 0
@@ -45,23 +41,41 @@ def harmonize(*words: object) -> list[str]:
     return python("-m", "harmonize.cli", *words)
 
 
+def _peak_megabytes(process: subprocess.Popen[bytes]) -> float:
+    """Sampled proportional set size, which counts pages shared by forked processes once."""
+    peak = 0
+    while process.poll() is None:
+        with suppress(psutil.Error):
+            parent = psutil.Process(process.pid)
+            family = [parent, *parent.children(recursive=True)]
+            peak = max(peak, sum(member.memory_full_info().pss for member in family))
+        time.sleep(0.02)
+    return peak / 1e6
+
+
 def time_in_turn(
     commands: Mapping[str, Sequence[str]], rounds: int, *, clear: Sequence[Path] = ()
 ) -> dict[str, Timing]:
-    """Run the commands one after another, ``rounds`` times, removing ``clear`` before each."""
+    """Run the commands one after another, ``rounds`` times, removing ``clear`` before each.
+
+    A first, untimed round warms the file cache and measures memory, which takes processor time.
+    """
     timings = {name: Timing() for name in commands}
-    for _ in range(rounds):
+    for turn in range(rounds + 1):
         for name, command in commands.items():
             for path in clear:
                 shutil.rmtree(path, ignore_errors=True)
             os.sync()  # or one command would pay for writing out what another left
-            time.sleep(0.2)
-            run = subprocess.run(python("-c", _MEASURE, *command), capture_output=True, text=True)
-            if run.returncode:
-                sys.exit(f"{name} failed:\n{run.stderr}")
-            seconds, kilobytes = map(float, run.stdout.split())
-            timings[name].seconds.append(seconds)
-            timings[name].megabytes = max(timings[name].megabytes, kilobytes / 1000)
+            with tempfile.TemporaryFile() as log:
+                start = time.perf_counter()
+                process = subprocess.Popen(command, stdout=log, stderr=log)
+                if turn == 0:
+                    timings[name].megabytes = _peak_megabytes(process)
+                if process.wait():
+                    log.seek(0)
+                    sys.exit(f"{name} failed:\n{log.read().decode()}")
+                if turn:
+                    timings[name].seconds.append(time.perf_counter() - start)
     for name, timing in timings.items():
         print(f"  {name}: {timing}", flush=True)
     return timings

@@ -46,7 +46,7 @@ cache_option = click.option(
     "--cache", metavar="DIR", help="Keep what is fetched from a remote store in this folder."
 )
 workers_option = click.option(
-    "--workers", type=click.IntRange(min=1), help="Threads to use.  [default: all cores]"
+    "--workers", type=click.IntRange(min=1), help="Cores to use.  [default: all cores]"
 )
 staging_option = click.option(
     "--staging",
@@ -95,7 +95,7 @@ selection_options = combine(
 pipeline_options = combine(
     workers_option,
     click.option(
-        "--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead of local threads."
+        "--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead of this machine."
     ),
     staging_option,
     click.option(

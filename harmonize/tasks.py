@@ -1,8 +1,8 @@
-"""Run independent tasks as a Dask graph, on local threads or on a cluster."""
+"""Run independent tasks as a Dask graph, on local threads or processes, or on a cluster."""
 
 import os
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -10,38 +10,58 @@ from typing import Any, TypeVar
 from threadpoolctl import threadpool_limits
 
 from .errors import HarmonizeError
+from .forking import can_fork, forked, run_inherited
 from .progress import progress_bar
 
 T = TypeVar("T")
 _CONNECT_SECONDS = 15
+_FORK_FROM = 8  # tasks; fewer do not repay the processes
+_MAX_BATCH = 12
 
 
 @dataclass(frozen=True)
 class Runner:
-    """Threads suffice locally: reading, FFTs, matrix products and hashing all release the GIL."""
+    """Runs batches of tasks, each behind a progress bar."""
 
     workers: int
     progress: bool
     client: Any = None
 
-    def run(self, description: str, tasks: Sequence[Callable[[], T]]) -> list[T]:
-        """The tasks' results, in order. The first error stops the rest and is raised."""
-        token = os.urandom(4).hex()
-        name = description.split(maxsplit=1)[0].lower()
-        graph = {(f"{name}-{token}", index): (_Task(task),) for index, task in enumerate(tasks)}
+    def run(
+        self, description: str, tasks: Sequence[Callable[[], T]], *, holds_gil: bool = False
+    ) -> list[T]:
+        """The tasks' results, in order. The first error stops the rest and is raised.
+
+        Threads serve tasks that spend their time in large reads, products or FFTs. Many tasks that
+        also run much Python (``holds_gil``) get processes; their results must then be picklable.
+        """
+        name = f"{description.split(maxsplit=1)[0].lower()}-{os.urandom(4).hex()}"
+        graph: dict[Any, Any] = {(name, i): (_Task(task),) for i, task in enumerate(tasks)}
         if not graph:
             return []
-        with progress_bar(description, len(graph), show=self.progress) as advance:
-            run = self._on_cluster if self.client else self._on_threads
-            return list(run(graph, advance))
-
-    def _on_threads(self, graph: dict[Any, Any], advance: Callable[[], None]) -> Any:
-        from dask.threaded import get
-
+        bar = progress_bar(description, len(graph), show=self.progress)
+        if self.client:
+            with bar as advance:
+                return list(self._on_cluster(graph, advance))
+        if holds_gil and self.workers > 1 and len(tasks) >= _FORK_FROM and can_fork():
+            graph = {key: (run_inherited, key[1]) for key in graph}
+            batch = min(len(tasks) // (8 * self.workers) + 1, _MAX_BATCH)
+            with forked(tasks, min(self.workers, len(tasks))) as pool, bar as advance:
+                return self._locally(graph, pool, advance, batch)
         # Leaving the block waits for running tasks, so none writes after an error or Ctrl-C.
-        with ThreadPoolExecutor(self.workers) as pool:
-            callbacks = [(None, None, None, lambda *_: advance(), None)]
-            return get(graph, list(graph), pool=pool, callbacks=callbacks)
+        with ThreadPoolExecutor(self.workers) as threads, bar as advance:
+            return self._locally(graph, threads, advance, 1)
+
+    def _locally(
+        self, graph: dict[Any, Any], pool: Executor, advance: Callable[[], None], batch: int
+    ) -> list[Any]:
+        from dask.local import get_async
+
+        callbacks = [(None, None, None, lambda *_: advance(), None)]
+        slots = self.workers + 1  # one batch waits, so that no worker does
+        return list(
+            get_async(pool.submit, slots, graph, list(graph), callbacks=callbacks, chunksize=batch)
+        )
 
     def _on_cluster(self, graph: dict[Any, Any], advance: Callable[[], None]) -> Any:
         from distributed import KilledWorker, as_completed

@@ -32,7 +32,7 @@ def build(
     """Build the corpus that a recipe describes, in a folder, a .zip or at a URL.
 
     ``recipe`` is a YAML, JSON or TOML file, or a mapping with the same keys. The work runs on
-    ``workers`` threads (all cores by default) or on the Dask cluster at ``scheduler``. Trials are
+    ``workers`` cores (all by default) or on the Dask cluster at ``scheduler``. Trials are
     kept in ``staging`` (by default the user's cache folder), so a second build reads no recording
     again. ``overwrite`` replaces a corpus, and nothing else. ``skip_bad`` passes over inputs that
     cannot be read. What was dropped, skipped or repaired is logged and kept in the manifest.

@@ -92,7 +92,7 @@ def survey_sources(
         survey.libraries |= libraries
         stage = partial(_stage, source.name, settings, libraries, staging, keep, on_problem)
         tasks += [partial(stage, one) for one in listing.inputs]
-    for result in runner.run("Reading recordings", tasks):
+    for result in runner.run("Reading recordings", tasks, holds_gil=True):
         if isinstance(result, Problem):
             survey.problems.append(result)
         else:

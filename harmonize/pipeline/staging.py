@@ -95,7 +95,7 @@ class Staging:
         """Fill ``out`` with a recording's trials from ``start`` on."""
         try:
             self.location.read_into(f"{key}-{number}.trials", start * out[0].nbytes, raw_bytes(out))
-            whole = [checksum(raw_bytes(trial)) for trial in out] == checksums.tolist()
+            whole = [checksum(trial) for trial in out] == checksums.tolist()
         except FileNotFoundError:
             whole = False
         if not whole:

@@ -79,7 +79,7 @@ def cut_trials(recording: Recording, settings: Settings) -> tuple[Summary, np.nd
             kept.append((cue, place))
     trials = np.empty((len(kept), len(recording.electrodes), len(cutter.times)), np.float32)
     for index, (cue, stretch) in enumerate(kept):
-        trials[index] = cutter(recording.signal[:, stretch], cue.sample - stretch.start)
+        cutter(recording.signal[:, stretch], cue.sample - stretch.start, trials[index])
     power = scatter(trials)
     if not np.isfinite(power).all():
         raise HarmonizeError(f"{recording.name} holds values too large to be EEG. Check the file.")
@@ -99,7 +99,7 @@ def cut_trials(recording: Recording, settings: Settings) -> tuple[Summary, np.nd
         unselected=dict(unselected),
         scatter=power,
         signatures=signatures(trials, recording.electrodes),
-        checksums=np.array([checksum(raw_bytes(trial)) for trial in trials], np.uint64),
+        checksums=np.array([checksum(trial) for trial in trials], np.uint64),
     )
     return summary, trials
 

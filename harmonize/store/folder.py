@@ -61,7 +61,8 @@ class Folder(WritableLocation):
     def put(self, key: str, data: bytes | memoryview, *, durable: bool = False) -> None:
         path = self._inside(key)
         partial = path.with_name(f"{PRIVATE_PREFIX}partial-{os.urandom(8).hex()}")
-        path.parent.mkdir(parents=True, exist_ok=True)
+        if not path.parent.is_dir():
+            path.parent.mkdir(parents=True, exist_ok=True)
         try:
             with partial.open("xb") as file:
                 file.write(data)

@@ -129,7 +129,7 @@ def apply_cutter(store: Store, cutter: Cutter | None, trials: np.ndarray) -> np.
     cue = -round(recipe.window[0] * recipe.sfreq)
     out = np.empty((*trials.shape[:2], len(cutter.times)), np.float32)
     for index, trial in enumerate(trials):
-        out[index] = cutter(trial, cue)
+        cutter(trial, cue, out[index])
     return out
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from ..electrodes import positions
 from ..spatial.types import Graph
 from ..temporal.windows import time_axis
-from .arrays import CHUNK_BYTES, INT16_FILL, ArraySpec, checksum, raw_bytes, row_bytes
+from .arrays import CHUNK_BYTES, INT16_FILL, ArraySpec, checksum, row_bytes
 from .corpus import signal_units
 from .destination import Destination, Mode, Sink
 from .fingerprint import fingerprint
@@ -121,7 +121,8 @@ def signal_spec(
 
 def write_chunk(sink: Sink, spec: ArraySpec, index: int, trials: np.ndarray) -> WrittenChunk:
     """Write one chunk of the signal, given its trials in the stored type."""
-    sums = np.array([checksum(raw_bytes(trial)) for trial in trials], np.uint64)
+    trials = np.ascontiguousarray(trials)
+    sums = np.array([checksum(trial) for trial in trials], np.uint64)
     return WrittenChunk(_put(sink, spec, index, trials), sums)
 
 

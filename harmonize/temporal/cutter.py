@@ -13,6 +13,8 @@ import numpy as np
 from .response import gain, ringing
 from .windows import time_axis
 
+_BLOCK_SAMPLES = 2**16  # transformed at once: they stay in the processor's cache
+_LANES = 8  # rows that the FFT handles together
 _MAX_DRIFT = 0.01  # output samples over a trial, for rates with no small common multiple
 
 
@@ -30,29 +32,33 @@ class Cutter:
     """Gain, shift and scale of each frequency; None if samples are just copied."""
     keeps_offset: bool
 
-    def __call__(self, stretch: np.ndarray, cue: int) -> np.ndarray:
-        """(..., sample) float32 without a break -> (..., time) float32.
+    def __call__(self, stretch: np.ndarray, cue: int, out: np.ndarray | None = None) -> np.ndarray:
+        """(electrode, sample) float32 without a break -> (electrode, time) float32.
 
         Where the margin passes an end of the stretch, the signal is mirrored about its last
         point, as MNE does.
         """
+        out = np.empty((len(stretch), len(self.times)), np.float32) if out is None else out
         if self.response is None:
-            return stretch[..., cue + self.span[0] : cue + self.span[1]]
+            out[:] = stretch[:, cue + self.span[0] : cue + self.span[1]]
+            return out
         start = cue + self.span[0] - self.margin
         stop = start + self.n_in
-        before, after = max(-start, 0), max(stop - stretch.shape[-1], 0)
-        block = stretch[..., start + before : stop - after]
-        # Offsets of tens of millivolts would use up float32's digits.
-        offset = block[..., :1]
-        block = np.subtract(block, offset, order="C")
-        if before or after:
-            widths = [(0, 0)] * (block.ndim - 1) + [(before, after)]
-            block = np.pad(block, widths, mode="reflect", reflect_type="odd")
-        # NumPy stays in float32 only when it is asked to scale, hence "forward".
-        spectrum = np.fft.rfft(block, norm="forward")
-        spectrum[..., : len(self.response)] *= self.response
-        trial = np.fft.irfft(spectrum, self.n_out)[..., : len(self.times)]
-        return trial + offset if self.keeps_offset else trial
+        before, after = max(-start, 0), max(stop - stretch.shape[1], 0)
+        step = max(_BLOCK_SAMPLES // self.n_in // _LANES, 1) * _LANES
+        for first in range(0, len(stretch), step):
+            block = stretch[first : first + step, start + before : stop - after]
+            # Offsets of tens of millivolts would use up float32's digits.
+            offset = block[:, :1]
+            block = np.subtract(block, offset, order="C")
+            if before or after:
+                block = np.pad(block, [(0, 0), (before, after)], "reflect", reflect_type="odd")
+            # NumPy stays in float32 only when it is asked to scale, hence "forward".
+            spectrum = np.fft.rfft(block, norm="forward")
+            spectrum[:, : len(self.response)] *= self.response
+            trial = np.fft.irfft(spectrum, self.n_out)[:, : len(self.times)]
+            out[first : first + step] = trial + offset if self.keeps_offset else trial
+        return out
 
 
 @lru_cache(maxsize=64)
@@ -86,10 +92,10 @@ def _lengths(needed: int, ratio: float, n_times: int) -> tuple[int, int]:
 
 
 def _fft_cost(lengths: np.ndarray) -> np.ndarray:
-    """Roughly the work of an FFT: its length times the sum of its prime factors."""
+    """Roughly the work of an FFT: its length times a price for each prime factor."""
     rest, factors = lengths.copy(), np.zeros_like(lengths)
-    for prime in (2, 3, 5):
+    for prime, price in ((2, 2), (3, 4), (5, 6)):
         while (divides := rest % prime == 0).any():
             rest[divides] //= prime
-            factors[divides] += prime
+            factors[divides] += price
     return lengths * (factors + np.minimum(2 * (rest - 1), 200))

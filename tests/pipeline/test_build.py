@@ -48,9 +48,13 @@ def test_plain_xarray_reads_the_store_without_this_package_or_a_warning(small):
 
 
 def test_one_worker_and_two_write_the_same_bytes(study, tmp_path):
+    recipe = part_of(study)
+    for subject in range(4):  # enough inputs for two workers to be processes
+        write_fif(tmp_path / "lab" / f"s{subject}.fif", noise(subject))
+    recipe["sources"] += recipe_for(tmp_path / "lab")["sources"]
     for workers in (1, 2):
         harmonize.build(
-            study, tmp_path / f"{workers}", workers=workers, staging=tmp_path / f"s{workers}"
+            recipe, tmp_path / f"{workers}", workers=workers, staging=tmp_path / f"s{workers}"
         )
     assert files_of(tmp_path / "1") == files_of(tmp_path / "2")
 

@@ -54,13 +54,13 @@ def test_a_tone_keeps_its_phase_from_the_cue_between_any_two_rates(native, sfreq
     tone = np.sin(2 * np.pi * 11 * (np.arange(round(20 * native)) - cue) / native) + 1000
     cutter = design_cutter(native, sfreq, None, (start, start + 2))
     expected = np.sin(2 * np.pi * 11 * cutter.times) + 1000
-    assert np.abs(cutter(tone.astype(np.float32), cue) - expected).max() < 0.03
+    assert np.abs(cutter(tone.astype(np.float32)[None], cue) - expected).max() < 0.03
 
 
 @pytest.mark.parametrize("frequency", [81, 100, 150, 240])
 def test_a_tone_above_the_new_nyquist_does_not_alias(frequency):
     tone = np.sin(2 * np.pi * frequency * np.arange(10_000) / 500).astype(np.float32)
-    assert np.abs(design_cutter(500, 160, None, (0, 3))(tone, 4000)).max() < 1e-3
+    assert np.abs(design_cutter(500, 160, None, (0, 3))(tone[None], 4000)).max() < 1e-3
 
 
 def test_an_offset_of_tens_of_millivolts_costs_no_precision():

@@ -13,7 +13,7 @@ from safetensors.numpy import load_file, save_file
 
 import harmonize
 from harmonize import HarmonizeError
-from harmonize.choices import INTERPOLATIONS
+from harmonize.choices import INTERPOLATIONS, MODELS
 from harmonize.recipe import load_recipe
 from harmonize.simulate.writers import WRITERS, Run
 from harmonize.training import load_decoder, train
@@ -269,7 +269,7 @@ def test_an_intact_file_that_makes_no_sense_is_refused(model, tmp_path, change, 
         load_decoder(tmp_path / "m")
 
 
-@pytest.mark.parametrize("name", ["tangent-space", "csp-lda", "simpleconv", "eegnet", "shallow"])
+@pytest.mark.parametrize("name", MODELS)
 def test_a_version_1_file_still_opens_and_decodes_the_same(tmp_path, name):
     """The kept files were trained on simulated EEG. They must never be written again."""
     path = write(tmp_path / "run.edf", noise_run([(100 + 300 * n, "a") for n in range(6)]))
