@@ -41,4 +41,4 @@ class Interpolation:
     matrix: np.ndarray
     """(channel, electrode); the row of a measured channel just picks it."""
     expected_r2: np.ndarray
-    """(channel,) share of the true signal's power that is expected to be explained; 1 if measured."""
+    """(channel,) expected share of the true signal's power that is explained; 1 if measured."""
