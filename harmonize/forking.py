@@ -1,5 +1,6 @@
 """Worker processes that are forked, and so start at once and need nothing imported or pickled."""
 
+import ctypes
 import multiprocessing
 import os
 import signal
@@ -14,6 +15,7 @@ from typing import Any
 from .errors import HarmonizeError
 
 _INHERITED: list[Callable[[], Any]] = []
+_M_TRIM_THRESHOLD, _M_MMAP_MAX = -1, -4  # glibc's malloc.h
 
 
 def can_fork() -> bool:
@@ -47,6 +49,14 @@ def _start(tasks: Sequence[Callable[[], Any]]) -> None:
     _INHERITED[:] = tasks
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
     threading.Thread(target=_exit_with_parent, daemon=True).start()
+    _keep_freed_memory()
+
+
+def _keep_freed_memory() -> None:
+    """Let a recording reuse the last one's pages, which the system would otherwise clear anew."""
+    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+        mallopt(_M_MMAP_MAX, 0)
+        mallopt(_M_TRIM_THRESHOLD, 2**30)
 
 
 def _exit_with_parent() -> None:

@@ -77,9 +77,8 @@ def cut_trials(recording: Recording, settings: Settings) -> tuple[Summary, np.nd
             dropped.append((float(cue.onset), cue.label, place))
         else:
             kept.append((cue, place))
-    trials = np.empty((len(kept), len(recording.electrodes), len(cutter.times)), np.float32)
-    for index, (cue, stretch) in enumerate(kept):
-        cutter(recording.signal[:, stretch], cue.sample - stretch.start, trials[index])
+    stretches = [(recording.signal[:, part], cue.sample - part.start) for cue, part in kept]
+    trials = cutter.many(stretches, len(recording.electrodes))
     power = scatter(trials)
     if not np.isfinite(power).all():
         raise HarmonizeError(f"{recording.name} holds values too large to be EEG. Check the file.")

@@ -127,10 +127,7 @@ def apply_cutter(store: Store, cutter: Cutter | None, trials: np.ndarray) -> np.
         return trials
     recipe = store.manifest.recipe
     cue = -round(recipe.window[0] * recipe.sfreq)
-    out = np.empty((*trials.shape[:2], len(cutter.times)), np.float32)
-    for index, trial in enumerate(trials):
-        cutter(trial, cue, out[index])
-    return out
+    return cutter.many([(trial, cue) for trial in trials], trials.shape[1])
 
 
 def _finish(

@@ -5,6 +5,7 @@ of a recording filtered whole. Working from the cue puts the first output sample
 window's start, at any pair of rates.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -13,7 +14,7 @@ import numpy as np
 from .response import gain, ringing
 from .windows import time_axis
 
-_BLOCK_SAMPLES = 2**16  # transformed at once: they stay in the processor's cache
+_BLOCK_SAMPLES = 2**17  # transformed at once: they stay in the processor's cache
 _LANES = 8  # rows that the FFT handles together
 _MAX_DRIFT = 0.01  # output samples over a trial, for rates with no small common multiple
 
@@ -32,33 +33,55 @@ class Cutter:
     """Gain, shift and scale of each frequency; None if samples are just copied."""
     keeps_offset: bool
 
-    def __call__(self, stretch: np.ndarray, cue: int, out: np.ndarray | None = None) -> np.ndarray:
-        """(electrode, sample) float32 without a break -> (electrode, time) float32.
+    def __call__(self, stretch: np.ndarray, cue: int) -> np.ndarray:
+        """(electrode, sample) float32 without a break -> (electrode, time) float32."""
+        return self.many([(stretch, cue)], len(stretch))[0]
 
-        Where the margin passes an end of the stretch, the signal is mirrored about its last
-        point, as MNE does.
-        """
-        out = np.empty((len(stretch), len(self.times)), np.float32) if out is None else out
+    def many(self, cues: Sequence[tuple[np.ndarray, int]], n_electrodes: int) -> np.ndarray:
+        """(stretch, cue) pairs -> (trial, electrode, time). Small caps' trials share an FFT."""
+        trials = np.empty((len(cues), n_electrodes, len(self.times)), np.float32)
         if self.response is None:
-            out[:] = stretch[:, cue + self.span[0] : cue + self.span[1]]
-            return out
-        start = cue + self.span[0] - self.margin
-        stop = start + self.n_in
-        before, after = max(-start, 0), max(stop - stretch.shape[1], 0)
+            for trial, (stretch, cue) in zip(trials, cues, strict=True):
+                trial[:] = stretch[:, cue + self.span[0] : cue + self.span[1]]
+            return trials
+        rows = trials.reshape(-1, len(self.times))
         step = max(_BLOCK_SAMPLES // self.n_in // _LANES, 1) * _LANES
-        for first in range(0, len(stretch), step):
-            block = stretch[first : first + step, start + before : stop - after]
-            # Offsets of tens of millivolts would use up float32's digits.
-            offset = block[:, :1]
-            block = np.subtract(block, offset, order="C")
-            if before or after:
-                block = np.pad(block, [(0, 0), (before, after)], "reflect", reflect_type="odd")
+        for first in range(0, len(rows), step):
+            out = rows[first : first + step]
+            block, filled = np.empty((len(out), self.n_in), np.float32), 0
+            offsets = np.empty((len(out), 1), np.float32)
+            while filled < len(out):
+                index, electrode = divmod(first + filled, n_electrodes)
+                stretch, cue = cues[index]
+                part = stretch[electrode : electrode + len(out) - filled]
+                place = slice(filled, filled + len(part))
+                offsets[place] = self._gather(part, cue, block[place])
+                filled = place.stop
             # NumPy stays in float32 only when it is asked to scale, hence "forward".
             spectrum = np.fft.rfft(block, norm="forward")
             spectrum[:, : len(self.response)] *= self.response
-            trial = np.fft.irfft(spectrum, self.n_out)[:, : len(self.times)]
-            out[first : first + step] = trial + offset if self.keeps_offset else trial
-        return out
+            out[:] = np.fft.irfft(spectrum, self.n_out)[:, : len(self.times)]
+            if self.keeps_offset:
+                out += offsets
+        return trials
+
+    def _gather(self, stretch: np.ndarray, cue: int, out: np.ndarray) -> np.ndarray:
+        """Fill ``out`` with the window and its margins, less the offsets that are returned.
+
+        Offsets of tens of millivolts would use up float32's digits. Where a margin passes an end
+        of the stretch, the signal is mirrored about its last point, as MNE does.
+        """
+        start = cue + self.span[0] - self.margin
+        stop = start + self.n_in
+        before, after = max(-start, 0), max(stop - stretch.shape[1], 0)
+        samples = stretch[:, start + before : stop - after]
+        offsets = samples[:, :1]
+        if before or after:
+            widths = [(0, 0), (before, after)]
+            out[:] = np.pad(samples - offsets, widths, "reflect", reflect_type="odd")
+        else:
+            np.subtract(samples, offsets, out=out)
+        return offsets
 
 
 @lru_cache(maxsize=64)

@@ -42,7 +42,7 @@ def harmonize_domain(
         window = header.window or settings.window
         cutter = design_cutter(settings.sfreq, settings.sfreq, header.band, window)
         cue = -round(settings.window[0] * settings.sfreq)
-        x = np.array([cutter(trial, cue) for trial in x], np.float32)
+        x = cutter.many([(trial, cue) for trial in x], x.shape[1])
         covariance = np.zeros_like(space.covariance)
         covariance[0][np.ix_(recorded, recorded)] = without_rounding(scatter(x) / len(x))
         space = replace(space, covariance=covariance).aligned(settings.align)

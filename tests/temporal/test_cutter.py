@@ -69,6 +69,16 @@ def test_an_offset_of_tens_of_millivolts_costs_no_precision():
     assert relative_error(cutter(x + 80_000, 3000), cutter(x, 3000)) < 1e-5
 
 
+@pytest.mark.parametrize("n_electrodes", [1, 3, 50])
+@pytest.mark.parametrize("band", [(2, 40), None])
+def test_trials_cut_together_equal_those_cut_alone(n_electrodes, band):
+    x = np.random.default_rng(0).normal(500, 10, (n_electrodes, 9000)).astype(np.float32)
+    cutter = design_cutter(500, 160, band, (0, 3))
+    cues = [(x[:, cue // 2 :], cue - cue // 2) for cue in range(0, 7500, 499)]
+    alone = np.array([[cutter(row[None], cue)[0] for row in stretch] for stretch, cue in cues])
+    np.testing.assert_allclose(cutter.many(cues, n_electrodes), alone, atol=1e-3)
+
+
 def test_the_end_of_the_window_is_excluded():
     assert time_axis((0.5, 3), 160)[[0, -1]].tolist() == [0.5, 479 / 160]
 
