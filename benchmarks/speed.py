@@ -1,11 +1,12 @@
 """Build speed, against the script in baseline.py. It needs about 15 GB of scratch space.
 
-python -m benchmarks.speed [--rounds 3] [--scratch DIR] [mosaic tenfold dense moabb many help]
+python -m benchmarks.speed [--rounds 5] [--scratch DIR] [mosaic tenfold dense moabb many help]
 """
 
 import argparse
 import compileall
 import json
+import logging
 import os
 import shutil
 import subprocess
@@ -165,9 +166,10 @@ def main() -> None:
     names = ["mosaic", "tenfold", "dense", "moabb", "many", "help"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("workloads", nargs="*", default=names)
-    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--rounds", type=int, default=5)
     parser.add_argument("--scratch", type=Path, help="keeps the workloads for another run")
     options = parser.parse_args()
+    logging.getLogger("harmonize").setLevel(logging.ERROR)
     for package in ("harmonize", "cli"):  # as pip does for the baseline's libraries
         compileall.compile_dir(Path(__file__).parent.parent / package, quiet=1)
     with tempfile.TemporaryDirectory() as temporary:

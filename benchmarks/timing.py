@@ -17,9 +17,11 @@ import psutil
 
 @dataclass
 class Timing:
-    """Wall-clock seconds of each round, and the peak memory of all processes together."""
+    """Each round's seconds by the clock and on the processors, and all processes' peak memory."""
 
     seconds: list[float] = field(default_factory=list)
+    user: list[float] = field(default_factory=list)
+    system: list[float] = field(default_factory=list)
     megabytes: float = 0
 
     @property
@@ -28,7 +30,9 @@ class Timing:
 
     def __str__(self) -> str:
         spread = f"{min(self.seconds):.2f}-{max(self.seconds):.2f}"
-        return f"{self.median:.2f} s ({spread}), {self.megabytes:.0f} MB"
+        user, system = statistics.median(self.user), statistics.median(self.system)
+        processor = f"user {user:.1f} s, system {system:.1f} s"
+        return f"{self.median:.2f} s ({spread}), {self.megabytes:.0f} MB; {processor}"
 
 
 def python(*words: object) -> list[str]:
@@ -67,7 +71,7 @@ def time_in_turn(
                 shutil.rmtree(path, ignore_errors=True)
             os.sync()  # or one command would pay for writing out what another left
             with tempfile.TemporaryFile() as log:
-                start = time.perf_counter()
+                start, used = time.perf_counter(), os.times()
                 process = subprocess.Popen(command, stdout=log, stderr=log)
                 if turn == 0:
                     timings[name].megabytes = _peak_megabytes(process)
@@ -76,6 +80,8 @@ def time_in_turn(
                     sys.exit(f"{name} failed:\n{log.read().decode()}")
                 if turn:
                     timings[name].seconds.append(time.perf_counter() - start)
+                    timings[name].user.append(os.times().children_user - used.children_user)
+                    timings[name].system.append(os.times().children_system - used.children_system)
     for name, timing in timings.items():
         print(f"  {name}: {timing}", flush=True)
     return timings
