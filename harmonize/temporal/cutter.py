@@ -16,6 +16,7 @@ from .windows import time_axis
 
 _BLOCK_SAMPLES = 2**17  # transformed at once: they stay in the processor's cache
 _LANES = 8  # rows that the FFT handles together
+_BUFFER = 1024  # NumPy copies rows that are shorter than its buffer before it works on them
 _MAX_DRIFT = 0.01  # output samples over a trial, for rates with no small common multiple
 
 
@@ -37,6 +38,7 @@ class Cutter:
         """(electrode, sample) float32 without a break -> (electrode, time) float32."""
         return self.many([(stretch, cue)], len(stretch))[0]
 
+    @np.errstate()  # restores the buffer size
     def many(self, cues: Sequence[tuple[np.ndarray, int]], n_electrodes: int) -> np.ndarray:
         """(stretch, cue) pairs -> (trial, electrode, time). Small caps' trials share an FFT."""
         trials = np.empty((len(cues), n_electrodes, len(self.times)), np.float32)
@@ -44,6 +46,7 @@ class Cutter:
             for trial, (stretch, cue) in zip(trials, cues, strict=True):
                 trial[:] = stretch[:, cue + self.span[0] : cue + self.span[1]]
             return trials
+        np.setbufsize(_BUFFER)
         rows = trials.reshape(-1, len(self.times))
         step = max(_BLOCK_SAMPLES // self.n_in // _LANES, 1) * _LANES
         for first in range(0, len(rows), step):

@@ -174,7 +174,8 @@ def _read(file: _File, indices: Sequence[int], factors: np.ndarray) -> np.ndarra
     shifted = offsets.any()
     for records, values in _digital(file, indices):
         part = signal[:, records]
-        np.multiply(values, gains, out=part, dtype=np.float32)
+        part[:] = values  # far faster than converting within the product
+        part *= gains
         if shifted:
             part += offsets
     return signal.reshape(len(indices), -1)
