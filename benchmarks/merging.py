@@ -51,6 +51,17 @@ def covariance(corpus: harmonize.Corpus) -> None:
     show("tangent-space, union, no mirror or taper", corpus, options=plain, **RHYTHMS)
 
 
+def limits(corpus: harmonize.Corpus) -> None:
+    """Where merging may add little: caps that share the motor strip, and a large source."""
+    sharing = corpus.select(source=["cap64", "cap22", "cap14"])
+    for montage in ("intersection", "union"):
+        show(f"without cap16, {montage}", sharing, montage=montage, **RHYTHMS)
+    for source in ("cap64", "cap22", "cap14", "cap16"):
+        settings = {"protocol": "cross-subject", "targets": source, "folds": 5, **RHYTHMS}
+        show(f"{source} alone", corpus.select(source=source), montage=source, **settings)
+        show(f"{source} with the others", corpus, **settings)
+
+
 def simpleconv(corpus: harmonize.Corpus) -> None:
     """The network at the intersection and the union, over three seeds, in two bands."""
     for montage in ("intersection", "union"):
@@ -103,7 +114,9 @@ def prediction(corpus: harmonize.Corpus) -> None:
             print(f"{name:<42} {100 * accuracy:.1f}  of {len(cues)} cues", flush=True)
 
 
-PARTS = {part.__name__: part for part in (covariance, controls, prediction, simpleconv, ablation)}
+PARTS = {
+    part.__name__: part for part in (covariance, limits, controls, prediction, simpleconv, ablation)
+}
 
 
 def main() -> None:

@@ -1,8 +1,9 @@
-"""Where one build's time goes.
+"""Where one build's time goes, as JSON.
 
 python -m benchmarks.phases RECIPE STORE STAGING
 """
 
+import json
 import sys
 import time
 from importlib import import_module
@@ -27,7 +28,7 @@ def main() -> None:
     Runner.run = timed
     harmonize.build(sys.argv[1], sys.argv[2], staging=sys.argv[3], progress=False)
     seconds["the rest"] = time.perf_counter() - started - sum(seconds.values())
-    print(", ".join(f"{name} {value:.2f} s" for name, value in seconds.items()))
+    print(json.dumps(seconds))
 
 
 if __name__ == "__main__":

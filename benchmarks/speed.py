@@ -48,6 +48,7 @@ class Bench:
     def clear(self) -> None:
         for path in (self.out, self.staging):
             shutil.rmtree(path, ignore_errors=True)
+        os.sync()
 
     def against_baseline(self, recipe: Path, **more: list[str]) -> dict[str, Timing]:
         """Time both, check that they agree, and give the floor and the phases."""
@@ -74,24 +75,33 @@ class Bench:
         shutil.rmtree(store)
         return max(errors)
 
-    def profile(self, recipe: Path, inputs: list[Path]) -> None:
-        """Print the phases of a build, and the time to only read and write its bytes."""
+    def phases(self, recipe: Path) -> dict[str, float]:
         self.clear()
         command = python("-m", "benchmarks.phases", recipe, self.out, self.staging)
-        print("  phases:", subprocess.run(command, capture_output=True, text=True).stdout.strip())
-        sizes = [path.stat().st_size for path in self.out.rglob("*") if path.is_file()]
+        return json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
+
+    def floor(self, inputs: list[Path], sizes: list[int]) -> float:
+        """The seconds that one thread takes to read the inputs and write files of these sizes."""
         self.clear()
         self.out.mkdir()
-        os.sync()
         block, start = memoryview(os.urandom(max(sizes))), time.perf_counter()
-        files = [path.with_suffix(".eeg") if path.suffix == ".vhdr" else path for path in inputs]
-        read = sum(len(path.read_bytes()) for path in files)
+        for path in inputs:
+            path.read_bytes()
         for index, size in enumerate(sizes):
             (self.out / str(index)).write_bytes(block[:size])
-        seconds = time.perf_counter() - start
-        print(
-            f"  floor: {seconds:.2f} s to read {read / 1e6:.0f} MB, write {sum(sizes) / 1e6:.0f} MB"
-        )
+        return time.perf_counter() - start
+
+    def profile(self, recipe: Path, inputs: list[Path]) -> None:
+        """Print the medians of a build's phases, and of its floor."""
+        files = [path.with_suffix(".eeg") if path.suffix == ".vhdr" else path for path in inputs]
+        rounds = []
+        for _ in range(self.rounds):
+            phases = self.phases(recipe)
+            sizes, staged = _sizes(self.out), sum(_sizes(self.staging))
+            rounds.append(phases | {"floor": self.floor(files, sizes)})
+        _print_medians("phases", rounds)
+        totals = np.array([sum(path.stat().st_size for path in files), staged, sum(sizes)])
+        print("  MB: {:.0f} read, {:.0f} staged, {:.0f} written".format(*totals / 1e6))
 
     def mosaic(self) -> None:
         recipe = workloads.mosaic(self.scratch)
@@ -135,10 +145,7 @@ class Bench:
             sources = [s | {"subjects": [*range(i, n, 3)]} for i, s in enumerate(whole["sources"])]
             part = recipe.with_name(f"{n}.json")
             part.write_text(json.dumps(whole | {"sources": sources}))
-            self.clear()
-            command = python("-m", "benchmarks.phases", part, self.out, self.staging)
-            phases = subprocess.run(command, capture_output=True, text=True, check=True).stdout
-            print(f"  {n} domains: {phases.strip()}")
+            _print_medians(f"{n} domains", [self.phases(part)])
         commands = {
             "open_corpus": python("-c", _OPEN, self.out),
             "info": harmonize("info", self.out),
@@ -147,6 +154,15 @@ class Bench:
 
     def help(self) -> None:
         time_in_turn({"harmonize --help": harmonize("--help")}, self.rounds)
+
+
+def _sizes(folder: Path) -> list[int]:
+    return [path.stat().st_size for path in folder.rglob("*") if path.is_file()]
+
+
+def _print_medians(title: str, rounds: list[dict[str, float]]) -> None:
+    medians = (f"{name} {np.median([one[name] for one in rounds]):.2f} s" for name in rounds[0])
+    print(f"  {title}: {', '.join(medians)}")
 
 
 def _baseline_jobs(path: Path) -> dict[str, Any]:
