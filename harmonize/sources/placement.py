@@ -7,6 +7,7 @@ distances are those on a head of ``HEAD_RADIUS``.
 import re
 from collections.abc import Mapping, Sequence
 from functools import cache
+from itertools import compress
 
 import numpy as np
 
@@ -16,13 +17,13 @@ from ..recipe.source import Source
 from .contents import Contents
 from .names import bare, derivation, sockets
 from .positions import Positions, cap_positions, socket_sites
+from .sphere import ENOUGH_POINTS, off_the_sphere, sphere_centre
 
 HEAD_RADIUS = 95.0
 MAX_DISTANCE = 20.0
 """Millimetres between a channel and its site."""
 _FINE_SITE_PENALTY = 10.0
 """Millimetres. Other caps share the 10-10 sites, so they win over a slightly nearer fine one."""
-_ENOUGH_POINTS = 16
 _TEN_TEN = re.compile(r"(Fp|AF|F|FT|FC|T|C|TP|CP|P|PO|O|I)(z|\d+)")
 _LANDMARKS = (
     ("nasion", "nas", "nz", "fidnz"),
@@ -44,7 +45,13 @@ def place_channels(
     names = {index: name for index, name in names.items() if _key(name) in keys}
     if not names:
         return {}, []
-    directions, template = _directions(located)
+    strays, far = _strays(located)
+    if needed := [name for name in names.values() if _key(name) in map(_key, far)]:
+        raise HarmonizeError(
+            f"the position of {listing(needed)} is far off the head. Correct it, or list the "
+            "channel under 'ignore'."
+        )
+    directions, template = _directions(located, set(map(_key, strays)))
     free = [site for site in template if site not in taken.values()]
     points = np.array([directions[_key(name)] for name in names.values()])
     distances = _distances(points, np.array([template[site] for site in free]))
@@ -64,10 +71,12 @@ def place_channels(
     ]
     if source.cap_file() and not all(keys & set(names) for names in _LANDMARKS):
         notes.append("The position file has no nasion and ears, so its axes are taken on trust.")
-    if len(located) < _ENOUGH_POINTS:
+    if strays:
+        notes.append(f"Off the scalp, so not used to find the head's centre: {listing(strays)}.")
+    if len(located) < ENOUGH_POINTS:
         notes.append("So few positions hardly show the head's shape: check the sites above.")
-    if far := [name for index, name in names.items() if index not in sites]:
-        notes.append(f"Left out, with no free site within {MAX_DISTANCE:g} mm: {listing(far, 99)}.")
+    if out := [name for index, name in names.items() if index not in sites]:
+        notes.append(f"Left out, with no free site within {MAX_DISTANCE:g} mm: {listing(out, 99)}.")
     return {index: sites.get(index) for index in names}, notes
 
 
@@ -101,14 +110,22 @@ def _assign(distances: np.ndarray, sites: Sequence[str]) -> dict[int, int]:
     return {row: column for row, column in pairs if distances[row, column] <= MAX_DISTANCE}
 
 
-def _directions(located: Positions) -> tuple[Positions, Positions]:
+def _strays(located: Positions) -> tuple[list[str], list[str]]:
+    """The names of the points off the scalp, landmarks aside, and of those far off it."""
+    names = [name for name in located if not any(_key(name) in each for each in _LANDMARKS)]
+    off, far = off_the_sphere(np.array([located[name] for name in names], float))
+    return list(compress(names, off)), list(compress(names, far))
+
+
+def _directions(located: Positions, strays: set[str]) -> tuple[Positions, Positions]:
     """Unit vectors of a cap's channels, by key, and those of the sites to compare them with."""
     points = {_key(name): np.asarray(xyz, float) for name, xyz in located.items()}
     found = [[points.pop(name) for name in names if name in points] for names in _LANDMARKS]
     landmarks = np.array([each[0] for each in found]) if all(found) else None
     xyz = np.array(list(points.values()))
+    scalp = np.array([name not in strays for name in points])
 
-    centre = _sphere_centre(xyz, idealised=True)
+    centre = sphere_centre(xyz[scalp], idealised=True)
     if centre is not None:
         xyz, rim = _unit(xyz - centre), 115.0
         if landmarks is not None:
@@ -120,15 +137,16 @@ def _directions(located: Positions) -> tuple[Positions, Positions]:
         if landmarks is not None:
             xyz = (xyz - landmarks[1:].mean(axis=0)) @ _head_axes(landmarks).T
         real = electrodes.positions(electrodes.SITES)
-        real_centre = np.asarray(_sphere_centre(real))
-        centre = _sphere_centre(xyz)
+        real_centre = np.asarray(sphere_centre(real))
+        centre = sphere_centre(xyz[scalp])
         if centre is None:  # too few to show the head's shape, so take an average head
             size = np.median(np.linalg.norm(xyz, axis=1))
             centre = real_centre * 10 ** np.round(np.log10(size / 0.11))
         xyz = _unit(xyz - centre)
         template = dict(zip(electrodes.SITES, _unit(real - real_centre), strict=True))
     directions = dict(zip(points, xyz, strict=True))
-    _check_orientation(directions, template, certain=landmarks is not None)
+    on_scalp = dict(compress(directions.items(), scalp))
+    _check_orientation(on_scalp, template, certain=landmarks is not None)
     return directions, template
 
 
@@ -142,28 +160,6 @@ def _head_axes(landmarks: np.ndarray) -> np.ndarray:
     across = _unit(right - left)
     front = _unit(nasion - left - across * ((nasion - left) @ across))
     return np.array([across, front, np.cross(across, front)])
-
-
-def _sphere_centre(xyz: np.ndarray, *, idealised: bool = False) -> np.ndarray | None:
-    """The centre of the sphere through the points; None if they do not determine one.
-
-    ``idealised`` asks for points that lie on it exactly, as in a maker's table of angles.
-    """
-    radii = np.linalg.norm(xyz, axis=1)
-    if idealised and radii.std() < 0.004 * radii.mean():
-        return np.zeros(3)
-    spread = np.linalg.svd(xyz - xyz.mean(axis=0), compute_uv=False)
-    if (
-        len(xyz) < (5 if idealised else _ENOUGH_POINTS)
-        or spread[2] < (0.03 if idealised else 0.3) * spread[0]
-    ):
-        return None
-    design = np.column_stack([2 * xyz, np.ones(len(xyz))])
-    centre = np.linalg.lstsq(design, radii**2)[0][:3]
-    radii = np.linalg.norm(xyz - centre, axis=1)
-    # A few measured points may fit a sphere by chance, so they must fit it more closely.
-    tolerance = 0.004 if len(xyz) >= 12 else 0.0001
-    return None if idealised and radii.std() > tolerance * radii.mean() else centre
 
 
 @cache

@@ -85,6 +85,33 @@ def test_position_files_of_every_kind_give_the_same_sites(tmp_path):
         assert placed(tmp_path, truth, cap=tmp_path / name)[0] == truth, name
 
 
+STRAYS = {
+    "EOG": (0.03, 0.075, -0.07),
+    "Chin": (0, 0.08, -0.13),
+    "Neck": (0, -0.06, -0.17),
+    "ECG": (-0.08, 0.1, -0.35),
+    "Total": (0, -0.5, 0.9),
+}
+
+
+@pytest.mark.parametrize("head", ["colin27_1020", "biosemi32"])
+@pytest.mark.parametrize("strays", [*([name] for name in STRAYS), list(STRAYS)], ids="+".join)
+def test_points_off_the_scalp_move_no_channel(tmp_path, head, strays):
+    truth, scalp, marks = anonymous(head)
+    (tmp_path / "cap.sfp").write_text(rows(marks | scalp | {name: STRAYS[name] for name in strays}))
+    sites, notes = placed(tmp_path, truth, cap=tmp_path / "cap.sfp")
+    assert sites == truth
+    for name in set(strays) - {"EOG"}:  # which may lie on a real head's sphere
+        assert any("Off the scalp" in note and name in note for note in notes)
+
+
+def test_a_channel_whose_position_is_far_off_the_head_is_refused(tmp_path):
+    truth, real, marks = anonymous()
+    (tmp_path / "cap.sfp").write_text(rows(marks | real | {"Ch5": 10 * real["Ch5"]}))
+    with pytest.raises(HarmonizeError, match=r"Ch5.*far off the head"):
+        placed(tmp_path, truth, cap=tmp_path / "cap.sfp")
+
+
 def test_axes_that_are_turned_or_mirrored_are_refused(tmp_path):
     truth, ideal, _ = anonymous("biosemi32")
     (tmp_path / "a.sfp").write_text(rows({n: (y, -x, z) for n, (x, y, z) in ideal.items()}))
