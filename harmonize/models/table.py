@@ -1,10 +1,12 @@
 """The table of models. Adding one takes a file, a line here and its name in ``choices``."""
 
 from collections.abc import Mapping
+from contextlib import AbstractContextManager, nullcontext
 from importlib import import_module
 from typing import Any
 
 from pydantic import ValidationError
+from threadpoolctl import threadpool_limits
 
 from ..errors import HarmonizeError, import_extra, suggestion
 from ..recipe.fields import StrictModel
@@ -46,6 +48,11 @@ def model_options(name: str, given: Mapping[str, Any] | None = None) -> StrictMo
         return kind.model_validate(dict(given or {}))
     except ValidationError as error:
         raise HarmonizeError(explain(error, f"An option of the model {name}")) from None
+
+
+def threads_for(name: str) -> AbstractContextManager[object]:
+    """One BLAS thread, which is faster on small matrices; but torch may share that library."""
+    return nullcontext() if MODELS[name][2] else threadpool_limits(1, "blas")
 
 
 def can_draw(name: str) -> bool:

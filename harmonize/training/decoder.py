@@ -10,6 +10,7 @@ import numpy as np
 
 from .. import __version__
 from ..models.base import Model
+from ..models.table import threads_for
 from ..new_file import check_new_file
 from ..recipe import Settings
 from ..spatial.types import Graph
@@ -102,7 +103,8 @@ def train(
     training = plan_training(
         model, options, max_trials=max_trials, augment=augment, seed=seed, progress=progress
     )
-    fitted = fit_model(Pool.of(corpus), np.arange(len(corpus)), training, new_subjects=True)
+    with threads_for(model):
+        fitted = fit_model(Pool.of(corpus), np.arange(len(corpus)), training, new_subjects=True)
     layout, view, graph = fitted.model.layout, corpus._options, corpus._space.graph
     stored = corpus._manifest.recipe.model_dump(include=set(Settings.model_fields))
     spatial = {"montage": view.channels, "interpolation": view.interpolation, "align": view.align}

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..models.table import threads_for
 from ..progress import progress_bar
 from ..store.corpus import Corpus
 from ..store.montage import Montage
@@ -76,7 +77,7 @@ def evaluate(
     placed = list(_at_montage(corpus, table, made, montage))
     parts: list[pd.DataFrame] = []
     seconds, interpolated = 0.0, False
-    with progress_bar("Folds", len(placed), show=progress) as advance:
+    with progress_bar("Folds", len(placed), show=progress) as advance, threads_for(model):
         for pool, rows, fold in _views(corpus, table, placed, view, strict=strict):
             predicted, spent = _run_fold(pool, fold, training, strict=strict)
             parts.append(table.iloc[rows[fold.test]].assign(fold=len(parts), **predicted))
