@@ -78,7 +78,7 @@ def cut_trials(recording: Recording, settings: Settings) -> tuple[Summary, np.nd
         else:
             kept.append((cue, place))
     stretches = [(recording.signal[:, part], cue.sample - part.start) for cue, part in kept]
-    trials = cutter.many(stretches, len(recording.electrodes))
+    trials = cutter(stretches, len(recording.electrodes))
     power = scatter(trials)
     if not np.isfinite(power).all():
         raise HarmonizeError(f"{recording.name} holds values too large to be EEG. Check the file.")

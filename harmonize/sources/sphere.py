@@ -36,15 +36,12 @@ def off_the_sphere(xyz: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
     Where the points do not determine a sphere, only those far from the origin are found.
     """
-    misfit, fitted = np.linalg.norm(xyz - np.median(xyz, axis=0), axis=1), None
+    kept = max(round(_TRIMMED_SHARE * len(xyz)), ENOUGH_POINTS)
+    misfit = np.linalg.norm(xyz - np.median(xyz, axis=0), axis=1)
     for _ in range(3):
-        fitted = sphere_centre(xyz[np.argsort(misfit)[: _kept(len(xyz))]])
+        fitted = sphere_centre(xyz[np.argsort(misfit)[:kept]])
         radii = np.linalg.norm(xyz if fitted is None else xyz - fitted, axis=1)
         misfit = np.abs(radii / np.median(radii) - 1)
     far = misfit > _FAR
     unusual = misfit > _TIMES_USUAL * np.median(misfit) + _ROUNDING
     return far if fitted is None else far | unusual, far
-
-
-def _kept(count: int) -> int:
-    return max(round(_TRIMMED_SHARE * count), ENOUGH_POINTS)

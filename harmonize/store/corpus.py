@@ -136,7 +136,7 @@ class Corpus:
         out = np.empty((len(chosen), len(self.channels), stored.shape[2]), np.float32)
         for position, domain in enumerate(self._domain_index[chosen]):
             np.matmul(self._view.matrices[domain], stored[position], out=out[position])
-        return apply_cutter(self._store, self._options.cutter(self._store), out)
+        return apply_cutter(self._manifest.recipe, self._options.cutter(self._store), out)
 
     def select(
         self,

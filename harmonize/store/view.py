@@ -11,6 +11,7 @@ import numpy as np
 
 from ..electrodes import in_order, indices
 from ..errors import HarmonizeError
+from ..recipe import Settings
 from ..spatial.alignment import scatter, whitening, without_rounding
 from ..spatial.types import Domain
 from ..temporal.cutter import Cutter, design_cutter
@@ -121,13 +122,12 @@ def remix(view: View, mixings: tuple[Mixing | None, ...]) -> View:
     return _finish(view.options, replace(space, covariance=covariance), recovery, kept)
 
 
-def apply_cutter(store: Store, cutter: Cutter | None, trials: np.ndarray) -> np.ndarray:
+def apply_cutter(stored: Settings, cutter: Cutter | None, trials: np.ndarray) -> np.ndarray:
     """A view's band and window, applied to (trial, channel, stored time)."""
     if cutter is None:
         return trials
-    recipe = store.manifest.recipe
-    cue = -round(recipe.window[0] * recipe.sfreq)
-    return cutter.many([(trial, cue) for trial in trials], trials.shape[1])
+    cue = -round(stored.window[0] * stored.sfreq)
+    return cutter([(trial, cue) for trial in trials], trials.shape[1])
 
 
 def _finish(
@@ -180,7 +180,8 @@ def _microvolts(
         matrix = recovery[position, own].astype(np.float32)
         for block in np.split(here, np.flatnonzero(np.diff(here // store.signal.rows)) + 1):
             if len(block):
-                yield position, own, apply_cutter(store, cutter, matrix @ store.trials(block))
+                trials = matrix @ store.trials(block)
+                yield position, own, apply_cutter(store.manifest.recipe, cutter, trials)
 
 
 def _measure(space: Space, blocks: _Blocks) -> Space:

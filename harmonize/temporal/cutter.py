@@ -34,13 +34,12 @@ class Cutter:
     """Gain, shift and scale of each frequency; None if samples are just copied."""
     keeps_offset: bool
 
-    def __call__(self, stretch: np.ndarray, cue: int) -> np.ndarray:
-        """(electrode, sample) float32 without a break -> (electrode, time) float32."""
-        return self.many([(stretch, cue)], len(stretch))[0]
-
     @np.errstate()  # restores the buffer size
-    def many(self, cues: Sequence[tuple[np.ndarray, int]], n_electrodes: int) -> np.ndarray:
-        """(stretch, cue) pairs -> (trial, electrode, time). Small caps' trials share an FFT."""
+    def __call__(self, cues: Sequence[tuple[np.ndarray, int]], n_electrodes: int) -> np.ndarray:
+        """(stretch, cue) pairs -> (trial, electrode, time) float32.
+
+        A stretch is (electrode, sample) float32 without a break. Small caps' trials share an FFT.
+        """
         trials = np.empty((len(cues), n_electrodes, len(self.times)), np.float32)
         if self.response is None:
             for trial, (stretch, cue) in zip(trials, cues, strict=True):

@@ -14,6 +14,7 @@ from ..spatial.alignment import scatter, without_rounding
 from ..spatial.graph import fit_graph
 from ..spatial.types import Domain, Graph
 from ..store.space import Space
+from ..store.view import apply_cutter
 from ..tasks import Runner
 from ..temporal.cutter import design_cutter
 from .model_file import Header
@@ -41,8 +42,7 @@ def harmonize_domain(
     if header.band or header.window:
         window = header.window or settings.window
         cutter = design_cutter(settings.sfreq, settings.sfreq, header.band, window)
-        cue = -round(settings.window[0] * settings.sfreq)
-        x = cutter.many([(trial, cue) for trial in x], x.shape[1])
+        x = apply_cutter(settings, cutter, x)
         covariance = np.zeros_like(space.covariance)
         covariance[0][np.ix_(recorded, recorded)] = without_rounding(scatter(x) / len(x))
         space = replace(space, covariance=covariance).aligned(settings.align)

@@ -11,6 +11,10 @@ from harmonize.temporal.windows import IN_A_GAP, place_windows, time_axis
 from tests.recordings import relative_error
 
 
+def cut(cutter, stretch, cue):
+    return cutter([(stretch, cue)], len(stretch))[0]
+
+
 def drifting_noise(sfreq, seconds=30):
     rng = np.random.default_rng(0)
     white = rng.standard_normal((3, round(seconds * sfreq)))
@@ -28,7 +32,7 @@ def test_the_gain_is_that_of_scipys_butterworth_run_both_ways():
 def test_a_trial_equals_mnes_filter_of_the_whole_recording_even_at_its_ends(band, cue):
     x = drifting_noise(160)
     expected = mne.filter.filter_data(x, 160, *band, method="iir", verbose="error")
-    found = design_cutter(160, 160, band, (0, 3))(x.astype(np.float32), cue)
+    found = cut(design_cutter(160, 160, band, (0, 3)), x.astype(np.float32), cue)
     assert found.dtype == np.float32
     # At the ends the two differ in how far they mirror the signal.
     assert relative_error(found, expected[:, cue : cue + 480]) < (2e-3 if cue == 2000 else 1e-2)
@@ -39,7 +43,7 @@ def test_resampling_agrees_with_mnes(native):
     x = drifting_noise(native)
     filtered = mne.filter.filter_data(x, native, 2, 40, method="iir", verbose="error")
     expected = mne.filter.resample(filtered, down=native / 160, npad=native, verbose="error")
-    found = design_cutter(native, 160, (2, 40), (0, 3))(x.astype(np.float32), 10 * native)
+    found = cut(design_cutter(native, 160, (2, 40), (0, 3)), x.astype(np.float32), 10 * native)
     assert relative_error(found, expected[:, 1600:2080]) < 2e-3
 
 
@@ -54,19 +58,19 @@ def test_a_tone_keeps_its_phase_from_the_cue_between_any_two_rates(native, sfreq
     tone = np.sin(2 * np.pi * 11 * (np.arange(round(20 * native)) - cue) / native) + 1000
     cutter = design_cutter(native, sfreq, None, (start, start + 2))
     expected = np.sin(2 * np.pi * 11 * cutter.times) + 1000
-    assert np.abs(cutter(tone.astype(np.float32)[None], cue) - expected).max() < 0.03
+    assert np.abs(cut(cutter, tone.astype(np.float32)[None], cue) - expected).max() < 0.03
 
 
 @pytest.mark.parametrize("frequency", [81, 100, 150, 240])
 def test_a_tone_above_the_new_nyquist_does_not_alias(frequency):
     tone = np.sin(2 * np.pi * frequency * np.arange(10_000) / 500).astype(np.float32)
-    assert np.abs(design_cutter(500, 160, None, (0, 3))(tone[None], 4000)).max() < 1e-3
+    assert np.abs(cut(design_cutter(500, 160, None, (0, 3)), tone[None], 4000)).max() < 1e-3
 
 
 def test_an_offset_of_tens_of_millivolts_costs_no_precision():
     x = np.round(drifting_noise(250)).astype(np.float32)
     cutter = design_cutter(250, 160, (2, 40), (0, 3))
-    assert relative_error(cutter(x + 80_000, 3000), cutter(x, 3000)) < 1e-5
+    assert relative_error(cut(cutter, x + 80_000, 3000), cut(cutter, x, 3000)) < 1e-5
 
 
 @pytest.mark.parametrize("n_electrodes", [1, 3, 50])
@@ -75,8 +79,8 @@ def test_trials_cut_together_equal_those_cut_alone(n_electrodes, band):
     x = np.random.default_rng(0).normal(500, 10, (n_electrodes, 9000)).astype(np.float32)
     cutter = design_cutter(500, 160, band, (0, 3))
     cues = [(x[:, cue // 2 :], cue - cue // 2) for cue in range(0, 7500, 499)]
-    alone = np.array([[cutter(row[None], cue)[0] for row in stretch] for stretch, cue in cues])
-    np.testing.assert_allclose(cutter.many(cues, n_electrodes), alone, atol=1e-3)
+    alone = np.array([[cut(cutter, row[None], cue)[0] for row in stretch] for stretch, cue in cues])
+    np.testing.assert_allclose(cutter(cues, n_electrodes), alone, atol=1e-3)
 
 
 def test_the_end_of_the_window_is_excluded():
